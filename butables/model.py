@@ -1,0 +1,104 @@
+"""The power model behind every score: the design alternative g and the objective's weight w.
+
+With h = 1 - w + w*g and f = g/h, a set scores prod(h) * sum(f). The code works on a *scaled*
+form that divides h by `scale_of(w)` and t_k by its (k-1)-th power, so that neither underflows.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+# The weight of each objective; None stands for the caller's prior share of false nulls.
+OBJECTIVE_WEIGHTS: dict[str, float | None] = {"mix": None, "single": 0.0, "avg": 1.0}
+OBJECTIVES = tuple(OBJECTIVE_WEIGHTS)
+DEFAULT_PRIOR = 0.5
+DEFAULT_POWER = 0.7
+
+# A zero p-value is scored as the smallest float, which keeps g finite up to STRONGEST_THETA.
+SMALLEST_P = 5e-324
+STRONGEST_THETA = -12.0
+
+# The standard library's quantile spares the command line SciPy's import time.
+normal_quantile = NormalDist().inv_cdf
+
+
+def weight_of(objective: str, prior: float) -> float:
+    """The weight w of an objective."""
+    weight = OBJECTIVE_WEIGHTS[objective]
+    return prior if weight is None else weight
+
+
+def scale_of(weight: float) -> float:
+    """The divisor that makes h at least 1. `avg` has none, since its h has no floor."""
+    return 1.0 - weight if weight < 1.0 else 1.0
+
+
+def theta_from_power(power: float, alpha: float, k: int) -> float:
+    """The effect at which Bonferroni's test of one in `k` hypotheses has this power."""
+    return normal_quantile(alpha / k) - normal_quantile(power)
+
+
+def z_scores(p: Floats) -> Floats:
+    """Normal quantiles of p-values: finite at 0, and +inf at 1, where g is 0."""
+    from scipy.special import ndtri
+
+    z: Floats = ndtri(np.maximum(p, SMALLEST_P))
+    return z
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The design alternative: one negative effect, or a mixture of them."""
+
+    thetas: tuple[float, ...]
+    shares: tuple[float, ...] = (1.0,)
+
+    @property
+    def mean_theta(self) -> float:
+        return math.fsum(t * share for t, share in zip(self.thetas, self.shares, strict=True))
+
+    def ratio(self, z: Floats) -> Floats:
+        """The likelihood ratio g at each z-score."""
+        terms = (
+            np.exp(theta * z + (math.log(share) - theta * theta / 2))
+            for theta, share in zip(self.thetas, self.shares, strict=True)
+        )
+        total: Floats = next(terms)
+        return sum(terms, total)
+
+    def log_slope(self, z: Floats) -> Floats:
+        """The derivative of log g in z."""
+        if len(self.thetas) == 1:
+            return np.full_like(z, self.thetas[0])
+        slope = sum(
+            theta * Alternative((theta,), (share,)).ratio(z)
+            for theta, share in zip(self.thetas, self.shares, strict=True)
+        )
+        return slope / self.ratio(z)
+
+    def z_at(self, ratio: Floats) -> Floats:
+        """The z-score at which g equals `ratio`; +inf for 0 and -inf for infinity."""
+        with np.errstate(divide="ignore"):
+            target = np.log(ratio)
+        z: Floats = np.maximum.reduce(
+            [
+                (target - math.log(share)) / theta + theta / 2
+                for theta, share in zip(self.thetas, self.shares, strict=True)
+            ]
+        )
+        if len(self.thetas) == 1:
+            return z
+        # log g is convex and no term alone exceeds g, so Newton's steps climb to the root.
+        finite = np.isfinite(z)
+        root, target = z[finite], target[finite]
+        for _ in range(8):
+            root += (target - np.log(self.ratio(root))) / self.log_slope(root)
+        z[finite] = root
+        return z

@@ -1,0 +1,1 @@
+"""The decision rules: mathematics on arrays, with no knowledge of files."""

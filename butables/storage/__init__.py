@@ -1,0 +1,1 @@
+"""Table files: their layout, integrity and interpolation. Knows nothing of p-values."""

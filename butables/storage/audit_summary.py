@@ -1,0 +1,33 @@
+"""The record of a size audit, as a table stores it."""
+
+import json
+from dataclasses import asdict, dataclass
+
+
+@dataclass(frozen=True)
+class AuditSummary:
+    """Sizes and standard errors, all divided by alpha, over the audited (alpha, theta, k)."""
+
+    points: int
+    lowest: float
+    highest: float
+    highest_bound: float  # the largest estimate + 4 standard errors
+    median_error: float
+    largest_error: float
+    # The lowest size where the tables promise to waste little; None if no point lies there.
+    lowest_core: float | None = None
+    lowest_near_core: float | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.highest_bound <= 1
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> "AuditSummary":
+        fields = dict(json.loads(text))
+        if not all(isinstance(value, int | float | None) for value in fields.values()):
+            raise ValueError("the audit summary holds something other than numbers")
+        return cls(**fields)

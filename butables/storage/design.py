@@ -1,0 +1,89 @@
+"""What a set of thresholds was calibrated for."""
+
+import json
+from dataclasses import dataclass
+
+from butables.model import OBJECTIVE_WEIGHTS, STRONGEST_THETA, Alternative, weight_of
+from butables.storage.container import Attributes
+
+INDEPENDENCE = "independent p-values"
+
+
+@dataclass(frozen=True)
+class Design:
+    """The procedure, objective and null distribution behind a set of thresholds.
+
+    `prior` matters to `mix` alone. `calibration` is "smooth", "level-by-level" or "monte-carlo".
+    `custom_null` describes a caller's own joint null, in place of the equicorrelation `rho`.
+    """
+
+    method: str = "bu"
+    objective: str = "mix"
+    prior: float = 0.5
+    calibration: str = "smooth"
+    rho: float = 0.0
+    custom_null: str = ""
+    theta_prior: Alternative | None = None
+
+    @property
+    def weight(self) -> float:
+        return weight_of(self.objective, self.prior)
+
+    @property
+    def interpolated(self) -> bool:
+        """Only the smooth fit keeps its size between nodes."""
+        return self.calibration == "smooth"
+
+    @property
+    def name(self) -> str:
+        has_prior = OBJECTIVE_WEIGHTS[self.objective] is None
+        return f"{self.method}-{self.objective}" + (f"-{self.prior!r}" if has_prior else "")
+
+    @property
+    def assumption(self) -> str:
+        """What FWER control rests on, worded to follow "Assumes"."""
+        if self.custom_null:
+            return self.custom_null
+        if self.rho:
+            return f"one-sided normal tests with equicorrelation {self.rho:g}"
+        return INDEPENDENCE
+
+    def alternative(self, theta: float) -> Alternative:
+        return self.theta_prior or Alternative((theta,))
+
+    def to_attributes(self) -> Attributes:
+        attributes: Attributes = {
+            "method": self.method,
+            "objective": self.objective,
+            "weight": float(self.weight),
+            "calibration": self.calibration,
+            "rho": float(self.rho),
+            "custom_null": self.custom_null,
+        }
+        if self.theta_prior:
+            pairs = zip(self.theta_prior.thetas, self.theta_prior.shares, strict=True)
+            attributes["theta_prior"] = json.dumps(list(pairs))
+        return attributes
+
+    @classmethod
+    def from_attributes(cls, attributes: Attributes) -> "Design":
+        objective, weight = str(attributes["objective"]), float(attributes["weight"])
+        if objective not in OBJECTIVE_WEIGHTS:
+            raise ValueError(f"unknown objective {objective!r}")
+        if not 0 <= weight <= 1 or weight_of(objective, weight) != weight:
+            raise ValueError(f"weight {weight} does not belong to objective {objective!r}")
+        theta_prior = None
+        if "theta_prior" in attributes:
+            thetas, shares = zip(*json.loads(str(attributes["theta_prior"])), strict=True)
+            if not (all(STRONGEST_THETA <= t < 0 for t in thetas) and all(s > 0 for s in shares)):
+                raise ValueError("theta_prior needs negative effects with positive shares")
+            theta_prior = Alternative(thetas, shares)
+        return cls(
+            method=str(attributes["method"]),
+            objective=objective,
+            prior=weight if OBJECTIVE_WEIGHTS[objective] is None else cls.prior,
+            calibration=str(attributes["calibration"]),
+            rho=float(attributes["rho"]),
+            custom_null=str(attributes["custom_null"]),
+            theta_prior=theta_prior,
+        )

@@ -1,0 +1,116 @@
+"""A table file as a whole: its designs, its provenance, and the cache of loaded files."""
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+from butables.errors import TableError
+from butables.storage.container import (
+    FORMAT_NAME,
+    FORMAT_VERSION,
+    Attributes,
+    Container,
+    Section,
+    encode,
+    read_container,
+)
+from butables.storage.surface import Surface
+from butables.version import __version__
+
+SHIPPED_NAME = "butables.h5"
+
+TablePath = str | os.PathLike[str]
+Entry = Surface
+_READERS: dict[str, Callable[[Section], Entry]] = {"surface": Surface.from_section}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The contents of a table file, held in memory."""
+
+    path: str
+    content_hash: str
+    format_version: int
+    generator_version: str
+    seed: int
+    recipe: dict[str, Any]
+    entries: tuple[Entry, ...]
+
+    @property
+    def table_id(self) -> str:
+        return self.content_hash[:12]
+
+
+def encode_table(entries: Sequence[Entry], recipe: dict[str, Any], seed: int) -> bytes:
+    """The bytes of a table file holding audited entries."""
+    attributes: Attributes = {
+        "format": FORMAT_NAME,
+        "format_version": FORMAT_VERSION,
+        "generator_version": __version__,
+        "recipe": json.dumps(recipe, sort_keys=True, allow_nan=False),
+        "seed": seed,
+    }
+    return encode(Container(attributes, {e.design.name: e.to_section() for e in entries}))
+
+
+def read_table(path: TablePath) -> Table:
+    """Read and check a table file, bypassing the cache."""
+    path = os.fspath(path)
+    container, content_hash = read_container(path)
+    try:
+        if not container.sections:
+            raise ValueError("it holds no design")
+        return Table(
+            path=path,
+            content_hash=content_hash,
+            format_version=int(container.attributes["format_version"]),
+            generator_version=str(container.attributes["generator_version"]),
+            seed=int(container.attributes["seed"]),
+            recipe=dict(json.loads(str(container.attributes["recipe"]))),
+            entries=tuple(map(_read_entry, container.sections.values())),
+        )
+    except KeyError as error:
+        raise TableError(f"{path}: not a valid table: {error} is missing") from error
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise TableError(f"{path}: not a valid table: {error}") from error
+
+
+def _read_entry(section: Section) -> Entry:
+    kind = str(section.attributes["kind"])
+    if kind not in _READERS:
+        raise ValueError(f"unknown kind of design {kind!r}")
+    return _READERS[kind](section)
+
+
+def shipped_path() -> str:
+    """The shipped table: inside the package once installed, beside it in a checkout."""
+    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    installed = os.path.isdir(os.path.join(package, "tables"))
+    return os.path.join(package if installed else os.path.dirname(package), "tables", SHIPPED_NAME)
+
+
+def load_table(path: TablePath | None = None) -> Table:
+    """The table at `path`, or the shipped one. A file is read again only if it has changed."""
+    if path is None:
+        return _load_shipped()
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"tables is {path!r}; expected the path of a table file")
+    try:
+        status = os.stat(path)
+    except OSError:
+        return read_table(path)  # raises the TableError that names the cause
+    stamp = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return _load_stamped(os.fspath(path), stamp)
+
+
+@cache
+def _load_shipped() -> Table:
+    return read_table(shipped_path())
+
+
+@lru_cache(maxsize=8)
+def _load_stamped(path: str, stamp: tuple[int, ...]) -> Table:
+    return read_table(path)
