@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parents[1]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def cochrane_path():
+    default = ROOT.parent / "shared" / "data" / "cochrane_pvalues.csv"
+    path = Path(os.environ.get("BUTABLES_COCHRANE", default))
+    if not path.is_file():
+        pytest.skip("the Cochrane p-values are not redistributable; set BUTABLES_COCHRANE")
+    return path
+
+
+@pytest.fixture(scope="session")
+def cochrane(cochrane_path):
+    return np.loadtxt(cochrane_path, delimiter=",", skiprows=1, usecols=range(1, 6))
