@@ -1,0 +1,46 @@
+"""Writing results to standard output as JSON or CSV."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+
+import numpy as np
+
+
+def to_json(value: object) -> str:
+    """Strict JSON in ASCII, with null for a number that is not finite."""
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def emit_json(value: object) -> None:
+    emit_data([to_json(value), "\n"])
+
+
+def emit_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print CSV in which text stays text in a spreadsheet."""
+    from butables.files.csv_writer import csv_chunks, format_cell
+
+    emit_data(csv_chunks([format_cell(_plain(c)) for c in row] for row in chain([header], rows)))
+
+
+def emit_data(chunks: Iterable[str]) -> None:
+    """Print data. In a pipe or file it is UTF-8 whatever the locale, so that no label is lost."""
+    if sys.stdout.isatty():
+        sys.stdout.writelines(chunks)
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.writelines(chunk.encode(errors="backslashreplace") for chunk in chunks)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value
