@@ -124,7 +124,8 @@ def _cross_barriers(sorted_p: Floats, barriers: Floats) -> Floats:
     while width := width // 2:
         trial = last + width
         last += width * (trial * sorted_p < padded.take(row_starts + trial))
-    return np.minimum((last + 1) * sorted_p, padded.take(row_starts + last))
+    adjusted: Floats = np.minimum((last + 1) * sorted_p, padded.take(row_starts + last))
+    return adjusted
 
 
 _BARRIERS = {"gou": _gou_barriers, "hommel": _hommel_barriers}

@@ -95,4 +95,5 @@ def _score_parts(
 
 def _log(values: float | Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.log(np.asarray(values, dtype=float))
+        logs: Floats = np.log(np.asarray(values, dtype=float))
+    return logs
