@@ -1,0 +1,78 @@
+"""Decisions from the table of an unequal design: which p-value is which hypothesis."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from butables.errors import TableRangeError
+from butables.model import Bools, Floats
+from butables.rules.subsets import closed_test
+from butables.storage.subsets import SubsetDesign
+
+
+def decide(
+    entry: SubsetDesign, p: Floats, labels: Sequence[object] | None, alpha: float
+) -> tuple[Bools, Floats, tuple[float, ...]]:
+    """Decisions, critical p-values and thetas for (families, K) p-values, in the caller's order.
+
+    NaN marks a hypothesis that was not tested.
+    """
+    if alpha != entry.alpha:
+        raise TableRangeError(
+            f"alpha={alpha!r}; this table serves alpha={entry.alpha!r} alone, since an unequal "
+            f"design is never interpolated. Generate another: {_command(entry, alpha)}"
+        )
+    positions = _positions_in_table(entry, p.shape[1], labels)
+    in_table_order = p[:, np.argsort(positions)]
+    reject, critical = closed_test(
+        in_table_order, alpha, entry.thetas, entry.thresholds, entry.design.weight
+    )
+    return reject[:, positions], critical[:, positions], tuple(entry.thetas[i] for i in positions)
+
+
+def _positions_in_table(entry: SubsetDesign, k: int, labels: Sequence[object] | None) -> list[int]:
+    if entry.labels is not None and labels is not None and not _is_default_index(labels):
+        return _match_labels(entry.labels, [str(label) for label in labels])
+    if k != entry.k:
+        raise TableRangeError(
+            f"the family has {k} p-values, and this table is for exactly {entry.k} hypotheses. "
+            "Mark an untested one as missing and omit it, or generate a table for this family "
+            "with `butables generate --out FILE --thetas=T1,T2,...`"
+        )
+    return list(range(k))
+
+
+def _is_default_index(labels: Sequence[object]) -> bool:
+    return all(isinstance(label, int | np.integer) and label == i for i, label in enumerate(labels))
+
+
+def _match_labels(known: tuple[str, ...], given: list[str]) -> list[int]:
+    if unknown := [label for label in given if label not in known]:
+        raise ValueError(
+            f"the table has no hypothesis labelled {unknown[0]!r}; its labels are {_quoted(known)}"
+        )
+    if repeated := [label for label, count in Counter(given).items() if count > 1]:
+        raise ValueError(f"more than one p-value is labelled {_quoted(repeated)}")
+    if missing := [label for label in known if label not in given]:
+        raise ValueError(
+            f"no p-value is labelled {_quoted(missing)}, which the table expects. "
+            "Mark an untested hypothesis as missing and omit it"
+        )
+    return [known.index(label) for label in given]
+
+
+def _quoted(labels: Iterable[str]) -> str:
+    return ", ".join(map(repr, labels))
+
+
+def _command(entry: SubsetDesign, alpha: float) -> str:
+    design = entry.design
+    words = ["butables generate --out FILE", f"--thetas={','.join(map(repr, entry.thetas))}"]
+    if entry.labels is not None:
+        words.append(f"--labels={shlex.quote(','.join(entry.labels))}")
+    words.append(f"--alpha {alpha!r} --objective {design.objective}")
+    if design.objective == "mix":
+        words.append(f"--prior {design.prior!r}")
+    return f"`{' '.join(words)}`"
