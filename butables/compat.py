@@ -1,0 +1,66 @@
+"""A stand-in for `statsmodels.stats.multitest.multipletests`, for FWER methods."""
+
+from typing import Any
+
+import numpy as np
+
+from butables.api import apply
+from butables.model import Bools, Floats
+from butables.settings import METHODS, check_choice
+
+_ALIASES = {
+    "b": "bonferroni",
+    "bonf": "bonferroni",
+    "s": "sidak",
+    "h": "holm",
+    "hs": "holm-sidak",
+    "sh": "hochberg",
+    "simes-hochberg": "hochberg",
+    "ho": "hommel",
+}
+
+
+def multipletests(
+    pvals: Any,
+    alpha: float = 0.05,
+    method: str = "bu",
+    maxiter: int = 1,
+    is_sorted: bool = False,
+    returnsorted: bool = False,
+    **options: Any,
+) -> tuple[Bools, Floats, float, float]:
+    """Return `(reject, adjusted, alpha_sidak, alpha_bonferroni)` for one family.
+
+    `method` is one of `apply`'s, "sidak", or an alias from statsmodels, in any case. `maxiter`
+    and `is_sorted` are accepted and have no effect. `options` go to `apply`.
+    """
+    name = method.lower() if isinstance(method, str) else method
+    if isinstance(name, str):
+        if name.startswith(("fdr", "lfdr")):
+            raise ValueError(
+                f"method {method!r} controls the false discovery rate; butables controls the "
+                "family-wise error rate only. Use statsmodels or SciPy for it."
+            )
+        name = _ALIASES.get(name, name)
+    check_choice("method", name, (*METHODS, "sidak"))
+
+    # Sidak's test borrows Bonferroni's result for its checked input.
+    result = apply(pvals, alpha, method="bonferroni" if name == "sidak" else name, **options)
+    p, alpha = np.asarray(result.p), result.alpha
+    if p.ndim != 1:
+        raise ValueError(f"pvals has shape {p.shape}; give one family, or use butables.apply")
+    k = max(result.k, 1)
+    if name == "sidak":
+        adjusted = _sidak(p, k)
+        reject = adjusted <= alpha
+    else:
+        reject, adjusted = np.array(result.reject), np.array(result.adjusted)
+    if returnsorted:
+        order = np.argsort(p, kind="stable")
+        reject, adjusted = reject[order], adjusted[order]
+    return reject, adjusted, float(_sidak(np.array(alpha), 1 / k)), alpha / k
+
+
+def _sidak(p: Floats, tests: float) -> Floats:
+    with np.errstate(divide="ignore"):
+        return p.copy() if tests == 1 else -np.expm1(tests * np.log1p(-p))

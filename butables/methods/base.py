@@ -1,0 +1,83 @@
+"""The interface of a method, and the part shared by those that reject the smallest p-values."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from butables.model import Alternative, Bools, Floats, Ints
+
+Labels = tuple[object, ...] | None
+
+
+class Method(ABC):
+    """A method at one alpha for families of `k`. Arrays hold a family to a row, in any order."""
+
+    name: str
+    k: int
+    alpha: float
+    assumption: str
+    theta: float | tuple[float, ...] | None = None
+    theta_prior: Alternative | None = None
+    objective: str | None = None
+    prior: float | None = None
+    table_id: str | None = None
+    # A method that tells hypotheses apart needs the gaps left in place, as NaN.
+    takes_gaps = False
+
+    @abstractmethod
+    def reject(self, p: Floats) -> Bools:
+        """The decisions."""
+
+    def reject_short(self, p: Floats, ascending: list[float]) -> Bools:
+        """The decisions for one short family, whose sorted values are already at hand."""
+        decisions: Bools = self.reject(p[None])[0]
+        return decisions
+
+    @abstractmethod
+    def adjusted(self, p: Floats, reject: Bools) -> Floats:
+        """Adjusted p-values that are at most alpha exactly where `reject` is set."""
+
+    @abstractmethod
+    def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
+        """Where the adjusted p-value is only an upper bound."""
+
+    @abstractmethod
+    def critical(self, p: Floats) -> Floats:
+        """The value that each p-value is compared with."""
+
+
+class SymmetricMethod(Method):
+    """A method that sees sorted p-values only, and rejects some number of the smallest."""
+
+    @abstractmethod
+    def count_sorted(self, sorted_p: Floats) -> Ints: ...
+
+    @abstractmethod
+    def adjust_sorted(self, sorted_p: Floats, rejected: Ints) -> Floats: ...
+
+    @abstractmethod
+    def critical_sorted(self, sorted_p: Floats) -> Floats:
+        """The critical values of one family."""
+
+    def reject(self, p: Floats) -> Bools:
+        sorted_p = np.sort(p, axis=1)
+        counts = self.count_sorted(sorted_p)
+        cutoffs = np.where(counts > 0, sorted_p[np.arange(len(p)), counts - 1], -1.0)
+        return p <= cutoffs[:, None]
+
+    def adjusted(self, p: Floats, reject: Bools) -> Floats:
+        order = np.argsort(p, axis=1)
+        sorted_p = np.take_along_axis(p, order, axis=1)
+        return _unsort(self.adjust_sorted(sorted_p, reject.sum(axis=1)), order)
+
+    def critical(self, p: Floats) -> Floats:
+        # A stable sort gives ties the same order here as in explanations and plots.
+        order = np.argsort(p, axis=1, kind="stable")
+        sorted_p = np.take_along_axis(p, order, axis=1)
+        return _unsort(np.array([self.critical_sorted(family) for family in sorted_p]), order)
+
+
+def _unsort(values: Floats, order: Ints) -> Floats:
+    restored = np.empty(order.shape)
+    np.put_along_axis(restored, order, values, axis=1)
+    return restored

@@ -1,0 +1,42 @@
+"""From settings and a family size to a ready method, with a bounded cache of designs."""
+
+from functools import lru_cache
+
+from butables.methods.base import Labels, Method
+from butables.methods.classical import Classical
+from butables.methods.tabulated import BottomUp, ImprovedHommel
+from butables.selection import find_entry, locate, refuse_effect
+from butables.settings import TABULATED_METHODS, Settings
+from butables.storage.surface import Surface
+from butables.storage.table import Table, TablePath, load_table
+
+CACHED_DESIGNS = 256
+
+
+def method_for(
+    settings: Settings, tables: TablePath | None, k: int, width: int, labels: Labels
+) -> Method:
+    """The method that decides families of `k` p-values, in rows of `width` with these labels."""
+    if settings.method not in TABULATED_METHODS:
+        return Classical(settings.method, k, settings.alpha)
+    table = load_table(tables)
+    return _symmetric(settings, table, k) or _unequal(settings, table, k, width, labels)
+
+
+# A replaced file loads as a new `Table`, and so never meets the designs of the old one.
+@lru_cache(maxsize=CACHED_DESIGNS)
+def _symmetric(settings: Settings, table: Table, k: int) -> Method | None:
+    entry = find_entry(table, settings, k)
+    if not isinstance(entry, Surface):
+        return None
+    kind = BottomUp if settings.method == "bu" else ImprovedHommel
+    return kind(entry, table.table_id, k, settings.alpha, locate(entry, settings, k))
+
+
+def _unequal(settings: Settings, table: Table, k: int, width: int, labels: Labels) -> Method:
+    from butables.methods.unequal import Unequal
+
+    entry = find_entry(table, settings, k)
+    assert not isinstance(entry, Surface)
+    refuse_effect(settings, "one theta per hypothesis")
+    return Unequal(entry, table.table_id, k, settings.alpha, width, labels)

@@ -1,0 +1,131 @@
+"""BU and improved Hommel: the methods whose thresholds come from a surface."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from butables.methods.base import SymmetricMethod
+from butables.model import Bools, Floats, Ints
+from butables.rules import last_step, walk, walk_block
+from butables.rules.adjusted import smallest_alphas
+from butables.rules.walk_scalar import ScalarWalk
+from butables.storage.surface import Surface
+
+# Given rows of a block, and an alpha and a row of thresholds for each, the rows' counts.
+BlockCounter = Callable[[Ints, Floats, Floats], Ints]
+
+
+class Tabulated(SymmetricMethod):
+    """A surface read at `at`, an (alpha, theta) that it covers; that alpha may be rounded."""
+
+    theta: float
+    objective: str
+    table_id: str
+
+    def __init__(
+        self, surface: Surface, table_id: str, k: int, alpha: float, at: tuple[float, float]
+    ) -> None:
+        design = surface.design
+        self.name, self.k, self.alpha, self.table_id = design.method, k, alpha, table_id
+        self.objective, self.assumption = design.objective, design.assumption
+        self.prior = design.prior if design.objective == "mix" else None
+        self.surface, self.at, self.weight = surface, at, design.weight
+        self.alternative, self.theta_prior = design.alternative(at[1]), design.theta_prior
+        self.theta = self.alternative.mean_theta
+        self.thresholds = surface.scaled_thresholds(k, *at) if k > 1 else np.empty(0)
+
+    def resized(self, k: int) -> "Tabulated":
+        """The same design for families of another size, which the surface must cover."""
+        return type(self)(self.surface, self.table_id, k, self.alpha, self.at)
+
+    @abstractmethod
+    def counter(self, sorted_p: Floats) -> BlockCounter: ...
+
+    def adjust_sorted(self, sorted_p: Floats, rejected: Ints) -> Floats:
+        if self.k == 1:
+            return sorted_p
+        count = self.counter(sorted_p)
+        if not self.surface.design.interpolated:
+            return self._smallest_nodes(count, rejected)
+        profile = self.surface.along_alpha(self.k, self.at[1])
+        return smallest_alphas(
+            sorted_p,
+            self.alpha,
+            rejected,
+            self._span(),
+            lambda rows, alphas: count(rows, alphas, profile.scaled_thresholds(alphas)),
+        )
+
+    def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
+        above_p = adjusted > p
+        if not self.surface.design.interpolated:
+            return above_p
+        return above_p & ((adjusted == self._span()[0]) | (adjusted == 1))
+
+    def _span(self) -> tuple[float, float]:
+        """The range of alpha, with the caller's alpha in place of an end that it rounds to."""
+        low, high = (self._as_given(float(self.surface.alpha[end])) for end in (0, -1))
+        return low, high
+
+    def _as_given(self, node: float) -> float:
+        return self.alpha if node == self.at[0] else node
+
+    def _smallest_nodes(self, count: BlockCounter, rejected: Ints) -> Floats:
+        """The smallest tabulated alpha that rejects, without contradicting `rejected`."""
+        rows, ranks = np.arange(len(rejected)), np.arange(self.k)
+        adjusted = np.ones((len(rows), self.k))
+        for node in self.surface.alpha[::-1].tolist():
+            alpha, counts = self._as_given(node), rejected
+            if alpha != self.alpha:
+                thresholds = self.surface.scaled_thresholds(self.k, node, self.at[1])
+                counts = count(rows, np.full(len(rows), alpha), np.tile(thresholds, (len(rows), 1)))
+            if alpha < self.alpha:
+                counts = np.minimum(counts, rejected)
+            adjusted[ranks < counts[:, None]] = alpha
+        return adjusted
+
+
+class BottomUp(Tabulated):
+    _scalar_walk: ScalarWalk | None = None
+
+    def reject_short(self, p: Floats, ascending: list[float]) -> Bools:
+        if self._scalar_walk is None:
+            if self.theta_prior:
+                return super().reject_short(p, ascending)
+            self._scalar_walk = ScalarWalk(self.alpha, self.thresholds, self.theta, self.weight)
+        count = self._scalar_walk.count_rejections(ascending)
+        return p <= ascending[count - 1] if count else np.zeros(self.k, bool)
+
+    def count_sorted(self, sorted_p: Floats) -> Ints:
+        return walk_block.count_rejections(
+            sorted_p, self.alpha, self.thresholds, self.alternative, self.weight
+        )
+
+    def counter(self, sorted_p: Floats) -> BlockCounter:
+        return walk_block.Block(sorted_p, self.alternative, self.weight).count_rejections
+
+    def critical_sorted(self, sorted_p: Floats) -> Floats:
+        return walk.critical_values(
+            sorted_p, self.alpha, self.thresholds, self.alternative, self.weight
+        )
+
+
+class ImprovedHommel(Tabulated):
+    def count_sorted(self, sorted_p: Floats) -> Ints:
+        return last_step.count_rejections(
+            sorted_p, self.alpha, self._last_threshold(), self.alternative, self.weight
+        )
+
+    def counter(self, sorted_p: Floats) -> BlockCounter:
+        return lambda rows, alphas, thresholds: last_step.count_rejections(
+            sorted_p[rows], alphas, thresholds[:, -1], self.alternative, self.weight
+        )
+
+    def critical_sorted(self, sorted_p: Floats) -> Floats:
+        return last_step.critical_values(
+            sorted_p, self.alpha, self._last_threshold(), self.alternative, self.weight
+        )
+
+    def _last_threshold(self) -> float:
+        return float(self.thresholds[-1]) if self.k > 1 else 0.0

@@ -1,0 +1,37 @@
+"""BU with one theta per hypothesis, from a table generated for one family."""
+
+import numpy as np
+
+from butables.methods.base import Labels, Method
+from butables.model import Bools, Floats
+from butables.storage.subsets import SubsetDesign
+from butables.unequal import decide
+
+
+class Unequal(Method):
+    """Serves rows of `width` values, of which `k` are not gaps."""
+
+    takes_gaps = True
+
+    def __init__(
+        self, entry: SubsetDesign, table_id: str, k: int, alpha: float, width: int, labels: Labels
+    ) -> None:
+        design = entry.design
+        self.name, self.k, self.alpha, self.table_id = design.method, k, alpha, table_id
+        self.objective, self.assumption = design.objective, design.assumption
+        self.prior = design.prior if design.objective == "mix" else None
+        self._entry, self._labels = entry, labels
+        # Deciding no family checks the size, alpha and labels, and puts the thetas in order.
+        self.theta = decide(entry, np.empty((0, width)), labels, alpha)[2]
+
+    def reject(self, p: Floats) -> Bools:
+        return decide(self._entry, p, self._labels, self.alpha)[0]
+
+    def adjusted(self, p: Floats, reject: Bools) -> Floats:
+        return np.where(np.isnan(p), np.nan, np.where(reject, self.alpha, 1.0))
+
+    def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
+        return adjusted > p
+
+    def critical(self, p: Floats) -> Floats:
+        return np.where(np.isnan(p), np.nan, decide(self._entry, p, self._labels, self.alpha)[1])

@@ -1,0 +1,111 @@
+"""One BU design, looked up once and applied many times."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from butables.explain import design_line
+from butables.inputs import read_families, read_short_family
+from butables.methods.base import Method
+from butables.methods.tabulated import Tabulated
+from butables.model import Floats, scale_of
+from butables.result import Result, decide
+
+
+class Procedure:
+    """The BU procedure for families of up to `k` hypotheses, as `butables.lookup` returns it.
+
+    It is immutable and holds all that it needs, so it can be pickled and shared between threads
+    and processes.
+    """
+
+    __slots__ = ("_method",)
+
+    def __init__(self, method: Tabulated) -> None:
+        self._method = method
+
+    def __reduce__(self) -> tuple[type["Procedure"], tuple[Tabulated]]:
+        return Procedure, (self._method,)
+
+    @property
+    def k(self) -> int:
+        return self._method.k
+
+    @property
+    def alpha(self) -> float:
+        return self._method.alpha
+
+    @property
+    def theta(self) -> float:
+        """The design effect, or its mean if the table has a prior over theta."""
+        return self._method.theta
+
+    @property
+    def objective(self) -> str:
+        return self._method.objective
+
+    @property
+    def prior(self) -> float | None:
+        return self._method.prior
+
+    @property
+    def table_id(self) -> str:
+        return self._method.table_id
+
+    @property
+    def assumption(self) -> str:
+        """What FWER control rests on, worded to follow "Assumes"."""
+        return self._method.assumption
+
+    @property
+    def log_thresholds(self) -> Floats:
+        """The natural logarithms of t_2 .. t_k, which never underflow; -inf for a true zero."""
+        with np.errstate(divide="ignore"):
+            logs = np.log(self._method.thresholds)
+        logs += np.arange(1, self.k) * math.log(scale_of(self._method.weight))
+        logs.setflags(write=False)
+        return logs
+
+    @property
+    def thresholds(self) -> Floats:
+        """t_2 .. t_k. Those of `mix` underflow to 0 in long families: see `log_thresholds`."""
+        with np.errstate(under="ignore"):
+            thresholds = np.exp(self.log_thresholds)
+        thresholds.setflags(write=False)
+        return thresholds
+
+    def apply(
+        self,
+        p: Any,
+        *,
+        axis: int = -1,
+        nan_policy: str = "raise",
+        labels: Iterable[object] | None = None,
+    ) -> Result:
+        """Decide one family or a batch, as `butables.apply` does.
+
+        A family smaller than `k` is decided at the same theta; a larger one is refused.
+        """
+        short = read_short_family(p, axis, nan_policy, labels)
+        if short is None:
+            families = read_families(p, self.alpha, axis, nan_policy, labels)
+            return decide(families, lambda k, width, labels: self._method_for(k))
+        family, ascending = short
+        method = self._method_for(len(ascending))
+        return Result(method, family, method.reject_short(family, ascending))
+
+    def _method_for(self, k: int) -> Method:
+        method = self._method
+        if k == method.k:
+            return method
+        if k > method.k:
+            raise ValueError(
+                f"the family has {k} p-values, but this procedure serves at most {method.k}; "
+                f"use butables.lookup({k})"
+            )
+        return method.resized(k)
+
+    def __repr__(self) -> str:
+        return f"<Procedure: k {self.k}; {design_line([self._method])}; assumes {self.assumption}>"

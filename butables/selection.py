@@ -1,0 +1,120 @@
+"""Finding the requested design in a table, and refusing what the table does not cover."""
+
+import math
+from typing import TYPE_CHECKING, NoReturn
+
+from butables.errors import TableRangeError
+from butables.model import STRONGEST_THETA, Floats, theta_from_power
+from butables.settings import Settings
+from butables.storage.design import Design
+from butables.storage.surface import MAX_K, Surface
+from butables.storage.table import Table
+
+if TYPE_CHECKING:
+    from butables.storage.subsets import SubsetDesign
+
+# Two values this close, relatively, differ by rounding alone.
+_ROUNDING = 1e-9
+
+# What `butables generate` accepts.
+_LARGEST_K = {"bu": MAX_K, "improved-hommel": 200}
+_ALPHAS = (1e-10, 0.5)
+_THETAS = (STRONGEST_THETA, -0.5)
+_PRIORS = (0.001, 0.99)
+
+
+def find_entry(table: Table, settings: Settings, k: int) -> "Surface | SubsetDesign":
+    """The table's entry for this method, objective and prior."""
+    for entry in table.entries:
+        design = entry.design
+        if (design.method, design.objective) == (settings.method, settings.objective) and (
+            settings.prior is None or math.isclose(design.prior, settings.prior, rel_tol=_ROUNDING)
+        ):
+            return entry
+    wanted = _describe(settings.method, settings.objective, settings.prior)
+    held = "; ".join(
+        _describe(d.method, d.objective, d.prior if d.objective == "mix" else None)
+        for d in (entry.design for entry in table.entries)
+    )
+    remedy = _remedy(settings, k, table.entries[0].design)
+    raise TableRangeError(f"the table has no design for {wanted}. It holds: {held}. {remedy}")
+
+
+def locate(surface: Surface, settings: Settings, k: int) -> tuple[float, float]:
+    """The alpha and theta at which to read the surface for a family of `k`."""
+    design = surface.design
+
+    def refuse(name: str, value: float, covered: str) -> NoReturn:
+        raise TableRangeError(
+            f"{name} is {value!r}; the table covers {covered}. {_remedy(settings, k, design)}"
+        )
+
+    def on_axis(name: str, value: float, axis: Floats) -> float:
+        nearest = _nearest(axis, value, design)
+        if not math.isclose(nearest, value, rel_tol=_ROUNDING):
+            refuse(name, value, _coverage(axis, design))
+        return nearest
+
+    if k > surface.k_max:
+        refuse("k", k, f"families of 1 to {surface.k_max}")
+    alpha = on_axis("alpha", settings.alpha, surface.alpha)
+    if design.theta_prior:
+        refuse_effect(settings, "a prior over theta")
+        return alpha, float(surface.theta[0])
+    if settings.theta is not None:
+        return alpha, on_axis("theta", settings.theta, surface.theta)
+    # Moving theta costs power at worst: the thresholds are those of the theta that is used.
+    theta = theta_from_power(settings.design_power, alpha, max(k, 1))
+    return alpha, _nearest(surface.theta, theta, design)
+
+
+def refuse_effect(settings: Settings, reason: str) -> None:
+    """Refuse a theta or power for a table whose effects were fixed when it was generated."""
+    if settings.theta is not None or settings.power is not None:
+        raise ValueError(f"the table was generated for {reason}, so it takes no theta or power")
+
+
+def _nearest(axis: Floats, value: float, design: Design) -> float:
+    """The covered value that is closest to `value`."""
+    if design.interpolated:
+        return min(max(value, float(axis[0])), float(axis[-1]))
+    return float(axis[abs(axis - value).argmin()])
+
+
+def _coverage(axis: Floats, design: Design) -> str:
+    # Twelve digits are enough to type a node back in.
+    nodes = [f"{node:.12g}" for node in axis]
+    if design.interpolated and len(nodes) > 1:
+        return f"{nodes[0]} to {nodes[-1]}"
+    return f"only {', '.join(nodes)}"
+
+
+def _describe(method: str, objective: str, prior: float | None) -> str:
+    return f"method {method}, objective {objective}" + (f", prior {prior!r}" if prior else "")
+
+
+def _remedy(settings: Settings, k: int, like: Design) -> str:
+    """The command that would cover the request, under the same null as the table in use."""
+    method, alpha, objective, theta, _, prior = settings
+    if k > _LARGEST_K[method]:
+        return f"No table can cover it: {method} is generated for k up to {_LARGEST_K[method]}."
+    for name, value, (low, high) in (
+        ("alpha", alpha, _ALPHAS),
+        ("theta", theta, _THETAS),
+        ("prior", prior, _PRIORS),
+    ):
+        if value is not None and not low <= value <= high:
+            return f"No table can cover it: tables are generated for {name} {low:g} to {high:g}."
+    if like.custom_null or like.theta_prior:
+        return "Generate the table again with a range that covers it."
+    if theta is None:
+        theta = theta_from_power(settings.design_power, alpha, max(k, 1))
+        theta = round(min(max(theta, _THETAS[0]), _THETAS[1]), 4)
+    command = (
+        f"butables generate --out FILE --k-max {max(k, 2)} --alpha {alpha!r} --theta={theta!r} "
+        f"--objective {objective}"
+        + (f" --prior {prior!r}" if prior else "")
+        + (f" --method {method}" if method != "bu" else "")
+        + (f" --rho {like.rho!r}" if like.rho else "")
+    )
+    return f"To cover it, run `{command}` and give FILE as `tables`."
