@@ -1,5 +1,6 @@
 """Decisions from the table of an unequal design: which p-value is which hypothesis."""
 
+import math
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -19,7 +20,7 @@ def decide(
 
     NaN marks a hypothesis that was not tested.
     """
-    if alpha != entry.alpha:
+    if not math.isclose(alpha, entry.alpha):  # 1 - 0.95 differs from 0.05 by rounding alone
         raise TableRangeError(
             f"alpha={alpha!r}; this table serves alpha={entry.alpha!r} alone, since an unequal "
             f"design is never interpolated. Generate another: {_command(entry, alpha)}"
@@ -27,7 +28,7 @@ def decide(
     positions = _positions_in_table(entry, p.shape[1], labels)
     in_table_order = p[:, np.argsort(positions)]
     reject, critical = closed_test(
-        in_table_order, alpha, entry.thetas, entry.thresholds, entry.design.weight
+        in_table_order, entry.alpha, entry.thetas, entry.thresholds, entry.design.weight
     )
     return reject[:, positions], critical[:, positions], tuple(entry.thetas[i] for i in positions)
 

@@ -163,15 +163,17 @@ def _lowest_threshold(size: Callable[[float], float], target: float, guess: floa
     """Where a falling `size` reaches `target`; 0 when the smaller subsets already hold it there."""
     if size(0.0) <= target:
         return 0.0
-
-    def excess(log_step: float) -> float:
-        return size(math.exp(log_step) * guess) - target
-
-    upwards = excess(0.0) > 0
+    problem = (size, target, guess)
+    upwards = _excess(0.0, *problem) > 0
     near, far = 0.0, 0.01 if upwards else -0.01
-    while (excess(far) > 0) == upwards:
+    while (_excess(far, *problem) > 0) == upwards:
         near, far = far, 3 * far
-    return math.exp(brentq(excess, near, far, xtol=1e-6)) * guess
+    # Passed as `args`: brentq keeps its function in a reference cycle, and `size` holds the points.
+    return math.exp(brentq(_excess, near, far, args=problem, xtol=1e-6)) * guess
+
+
+def _excess(log_step: float, size: Callable[[float], float], target: float, guess: float) -> float:
+    return size(math.exp(log_step) * guess) - target
 
 
 def _audit_subset(test: SubsetTest, seed: int, points: int) -> Floats:
