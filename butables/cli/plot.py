@@ -1,0 +1,129 @@
+"""`butables plot`: figures of power, rejection regions and thresholds."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from butables.cli.options import Command, design_options
+from butables.cli.study_options import method_option, parse_numbers, run_study, study_options
+from butables.model import DEFAULT_PRIOR, OBJECTIVES
+from butables.simulation.contenders import read_contenders
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CURVE_STEPS = 10
+
+
+@click.group("plot")
+def command() -> None:
+    """Draw power, rejection regions or thresholds."""
+
+
+def _output_options(command: Command) -> Command:
+    command = click.option("--force", is_flag=True, help="Replace an existing file.")(command)
+    return click.option(
+        "-o", "--out", metavar="FILE", required=True, help="The figure: .png, .pdf, .svg and more."
+    )(command)
+
+
+@command.command()
+@_output_options
+@study_options
+@click.option("--gain", is_flag=True, help="Draw power less that of the last method.")
+def power(out: str, force: bool, gain: bool, **arguments: Any) -> None:
+    """Power and FWER against the number of false nulls.
+
+    The options are those of `butables simulate`. Unless --false-nulls is given, the settings
+    run from 0 to K in at most ten steps, followed by the two-group model.
+    """
+    from butables.plots.power import plot_power
+
+    if arguments["false_nulls"] is None:
+        counts = (arguments["k"] * step // _CURVE_STEPS for step in range(_CURVE_STEPS + 1))
+        arguments["false_nulls"] = [*counts, "mix"]
+    _draw(out, force, lambda: plot_power(run_study(**arguments), gain=gain))
+
+
+@command.command()
+@_output_options
+@click.option(
+    "-k", "--k", type=click.IntRange(2, 3), default=3, show_default=True, help="Hypotheses."
+)
+@click.option(
+    "--view",
+    type=click.Choice(["slices", "3d"], case_sensitive=False),
+    default="slices",
+    show_default=True,
+    help="How to draw K = 3.",
+)
+@click.option(
+    "--p3",
+    metavar="LIST",
+    callback=parse_numbers,
+    help="The third p-value of each slice.  [default: 0.2, 0.4, 0.6, 0.8 and 2 times alpha]",
+)
+@method_option(["bu", "gou"])
+@design_options
+def regions(
+    out: str,
+    force: bool,
+    k: int,
+    view: str,
+    p3: list[float],
+    methods: list[str],
+    alpha: float,
+    **design: Any,
+) -> None:
+    """Where two methods reject, for K = 2 or 3."""
+    from butables.plots.regions import plot_pair, plot_slices, plot_solid
+
+    if len(methods) != 2:
+        raise click.UsageError(f"regions compares two methods, not {len(methods)}.")
+    if k == 2 and (view == "3d" or p3):
+        raise click.UsageError("--view 3d and --p3 need -k 3.")
+    if view == "3d" and p3:
+        raise click.UsageError("--p3 chooses slices; the 3-D view has none.")
+    first, second = read_contenders(methods, design)
+    if k == 2:
+        _draw(out, force, lambda: plot_pair(first, second, alpha))
+    elif view == "3d":
+        _draw(out, force, lambda: plot_solid(first, second, alpha))
+    else:
+        _draw(out, force, lambda: plot_slices(first, second, alpha, p3))
+
+
+@command.command()
+@_output_options
+@click.option("-k", "--k", type=int, required=True, help="Draw the threshold for sets this large.")
+@click.option(
+    "--alpha", "alphas", metavar="LIST", callback=parse_numbers, help="Draw these across theta."
+)
+@click.option(
+    "--theta", "thetas", metavar="LIST", callback=parse_numbers, help="Draw these across alpha."
+)
+@click.option(
+    "--objective",
+    type=click.Choice(OBJECTIVES, case_sensitive=False),
+    default="mix",
+    show_default=True,
+    help="The kind of power to aim for.",
+)
+@click.option(
+    "--prior", default=DEFAULT_PRIOR, show_default=True, help="Prior share of false nulls, for mix."
+)
+@click.option("--tables", metavar="FILE", help="A generated table, in place of the shipped one.")
+def thresholds(out: str, force: bool, **arguments: Any) -> None:
+    """A threshold across the table's range of theta and alpha."""
+    from butables.plots.thresholds import plot_thresholds
+
+    _draw(out, force, lambda: plot_thresholds(**arguments))
+
+
+def _draw(out: str, force: bool, make_figure: Callable[[], "Figure"]) -> None:
+    from butables.plots.saving import check_figure_path, save_figure
+
+    check_figure_path(out, replace=force)
+    save_figure(make_figure(), out, replace=force)
+    click.echo(f"Wrote {out}", err=True)

@@ -1,0 +1,123 @@
+"""What `simulate` and `plot` share: a study's options, and running it with a progress bar."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from butables.cli.options import Command, design_options
+from butables.simulation.run import DEFAULT_METHODS, simulate
+from butables.simulation.scenario import MAX_K
+from butables.simulation.study import Setting, Study
+
+_BAR_STEPS = 1000
+
+
+def study_options(command: Command) -> Command:
+    """Adds an option for each argument of `simulate`, passed under the same name."""
+    options = [
+        click.option("-k", "--k", type=int, required=True, help="Hypotheses in a family."),
+        click.option(
+            "--effect",
+            metavar="EFFECT",
+            callback=_parse_effect,
+            help="True effect in standard errors, of either sign; or K of them, with commas.  "
+            "[default: the effect that --theta or --power designs for]",
+        ),
+        click.option(
+            "--effect-power",
+            type=float,
+            help="Set the true effect so that Bonferroni has this power.",
+        ),
+        click.option(
+            "--false-nulls",
+            metavar="LIST",
+            callback=_parse_false_nulls,
+            help="Numbers of false nulls, ranges of them, and mix for the two-group model, "
+            "as in 0:3,10,mix.",
+        ),
+        click.option(
+            "--mix-share",
+            type=float,
+            default=0.5,
+            show_default=True,
+            help="Chance that each null is false in the two-group model.",
+        ),
+        click.option("--rho", type=float, default=0.0, help="Correlation between any two tests."),
+        method_option(DEFAULT_METHODS),
+        click.option("--runs", type=int, help="Families to draw.  [default: 100,000 to K = 20]"),
+        click.option("--seed", type=int, default=0, show_default=True, help="Random seed."),
+    ]
+    command = design_options(command)
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def method_option(default: Sequence[str]) -> Callable[[Command], Command]:
+    """--method, passed as `methods`."""
+    return click.option(
+        "-m",
+        "--method",
+        "methods",
+        metavar="METHOD",
+        multiple=True,
+        default=[",".join(default)],
+        show_default=True,
+        callback=_split_methods,
+        help="Names with commas, or one name with its own design, as in "
+        "bu:objective=single,power=0.3,label=BU. May be repeated.",
+    )
+
+
+def run_study(**arguments: Any) -> Study:
+    if not sys.stderr.isatty():
+        return simulate(**arguments)
+    with click.progressbar(length=_BAR_STEPS, label="Simulating", file=sys.stderr) as bar:
+        return simulate(
+            **arguments, progress=lambda done: bar.update(round(done * _BAR_STEPS) - bar.pos)
+        )
+
+
+def parse_numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float]:
+    """A callback for an option that takes numbers with commas between them."""
+    try:
+        return [] if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number, or numbers with commas.") from None
+
+
+def _parse_effect(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> float | list[float] | None:
+    effects = parse_numbers(ctx, param, text)
+    return effects[0] if len(effects) == 1 else effects or None
+
+
+def _parse_false_nulls(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> list[Setting] | None:
+    if text is None:
+        return None
+    settings: list[Setting] = []
+    for part in (part.strip().lower() for part in text.split(",")):
+        low, colon, high = part.partition(":")
+        high = high if colon else low
+        if part == "mix":
+            settings.append("mix")
+        elif low.isdecimal() and high.isdecimal() and int(low) <= int(high) <= MAX_K:
+            settings.extend(range(int(low), int(high) + 1))
+        else:
+            raise click.BadParameter(f"{part!r} is not a number from 0 to K, LOW:HIGH or mix.")
+    return settings
+
+
+def _split_methods(ctx: click.Context, param: click.Parameter, texts: Sequence[str]) -> list[str]:
+    """Split names at commas; those after a colon belong to the last name's design."""
+    methods = []
+    for text in texts:
+        names, colon, settings = text.partition(":")
+        *plain, last = names.split(",")
+        methods += [*plain, last + colon + settings]
+    return methods

@@ -1,0 +1,79 @@
+"""A study's FWER and power against the number of false nulls."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from butables.plots.style import GREY, SERIES_COLOURS, SERIES_MARKERS, new_figure, tidy
+from butables.plots.text import set_literal
+from butables.simulation.study import Setting, Study
+
+
+def plot_power(study: Study, *, gain: bool = False) -> Figure:
+    """Two panels, with bars of two standard errors. `gain` shows power less the last method's."""
+    figure = new_figure(9, 4.2)
+    power_ax, fwer_ax = figure.subplots(1, 2)
+    _draw_measure(power_ax, study, "gain" if gain else "tpr")
+    _draw_measure(fwer_ax, study, "fwer")
+    power_ax.set_title("Power", fontsize="medium")
+    baseline = study.methods[-1].label
+    name = f"true positive rate gained on {baseline}" if gain else "true positive rate"
+    set_literal(power_ax.yaxis.label, name, limit=50)
+    fwer_ax.set_title("Error (dashed: α)", fontsize="medium")
+    fwer_ax.axhline(study.alpha, color=GREY, linestyle="--", linewidth=1)
+    fwer_ax.set(ylabel="FWER", ylim=(0, max(fwer_ax.get_ylim()[1], 1.1 * study.alpha)))
+
+    handles = [Line2D([], [], **_series_style(i)) for i in range(len(study.methods))]
+    longest = max(len(method.label) for method in study.methods)
+    legend = figure.legend(
+        handles,
+        ["method"] * len(handles),
+        loc="outside lower center",
+        ncols=min(len(handles), max(2, 105 // (longest + 7))),
+        frameon=False,
+    )
+    for text, method in zip(legend.get_texts(), study.methods, strict=True):
+        set_literal(text, method.label)
+    figure.suptitle(f"{study.describe()}, {study.runs:,} runs", fontsize="medium")
+    return figure
+
+
+def _series_style(index: int) -> dict[str, Any]:
+    return {
+        "color": SERIES_COLOURS[index % len(SERIES_COLOURS)],
+        "marker": SERIES_MARKERS[index % len(SERIES_MARKERS)],
+        "markersize": 4.5,
+        "linewidth": 1.4,
+    }
+
+
+def _draw_measure(ax: Axes, study: Study, measure: str) -> None:
+    counts = sorted(setting for setting in study.false_nulls if setting != "mix")
+    low, high = (counts[0], counts[-1]) if counts else (0, 0)
+    gap = max(1.0, (high - low) / 7)
+    mix = [high + gap] if "mix" in study.false_nulls else []
+    series: list[tuple[Sequence[float], Sequence[Setting]]] = [(counts, counts)]
+    series += [(mix, ["mix"])] if mix else []
+    for index, method in enumerate(study.methods):
+        style = {**_series_style(index), "zorder": 3 - index / len(study.methods)}
+        for positions, settings in series:
+            estimates = [study[method.label, setting] for setting in settings]
+            values = np.array([getattr(estimate, measure) for estimate in estimates])
+            errors = np.array([getattr(estimate, f"{measure}_se") for estimate in estimates])
+            known = np.isfinite(values)
+            if known.any():
+                ax.errorbar(np.array(positions)[known], values[known], 2 * errors[known], **style)
+
+    round_counts = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]).tick_values(low, high)
+    ticks = counts if high - low <= 12 else [int(t) for t in round_counts if low <= t <= high]
+    names = [f"{tick:,}" for tick in ticks] + ["mix"] * len(mix)
+    ax.set_xticks([*ticks, *mix], names)
+    ax.set_xlim(min([*counts, *mix]) - gap / 2, max([*counts, *mix]) + gap / 2)
+    note = f" (mix: each with probability {study.mix_share:g})" if mix else ""
+    ax.set_xlabel(f"false nulls{note}")
+    tidy(ax)

@@ -1,0 +1,158 @@
+"""Where two methods reject, for families of two or three."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import NullLocator
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from butables.model import Bools, Floats, Ints
+from butables.plots.style import GREEN, VERMILION, new_figure
+from butables.plots.text import set_literal
+from butables.simulation.contenders import Contender
+
+COUNT_COLOURS = ("#F4F4F4", "#BDD7E7", "#5B9FCE", "#08457E")
+AGREE = "#FFFFFF"
+SLICE_CELLS, SOLID_CELLS = 320, 64
+# In units of alpha.
+DEFAULT_SLICES = (0.2, 0.4, 0.6, 0.8, 2.0)
+MOST_SLICES = 8
+
+
+def plot_pair(first: Contender, second: Contender, alpha: float) -> Figure:
+    """For K = 2, the number that each method rejects over (p1, p2), and the difference."""
+    title = f"Rejections at {_describe(first, second, 2, alpha)}"
+    figure = new_figure(10, 4.1)
+    axes = figure.subplots(1, 3, sharex=True, sharey=True)
+    _draw_comparison(axes, first, second, alpha, ())
+    for ax, name in zip(axes, (first.label, second.label, "difference"), strict=True):
+        set_literal(ax.set_title(" ", fontsize="medium"), name, limit=30)
+    _finish(figure, _count_key(first, second, 2), title)
+    return figure
+
+
+def plot_slices(
+    first: Contender, second: Contender, alpha: float, third_p: Sequence[float] = ()
+) -> Figure:
+    """The same for K = 3, with a column for each value of p3."""
+    title = f"Rejections at {_describe(first, second, 3, alpha)}"
+    third_p = third_p or [min(alpha * share, 1.0) for share in DEFAULT_SLICES]
+    if len(third_p) > MOST_SLICES or not all(0 <= p <= 1 for p in third_p):
+        raise ValueError(f"p3 is {third_p}; expected up to {MOST_SLICES} values from 0 to 1")
+    figure = new_figure(max(6.0, 1 + 2.2 * len(third_p)), 7.8)
+    axes = figure.subplots(3, len(third_p), sharex=True, sharey=True, squeeze=False)
+    for column, p in zip(axes.T, third_p, strict=True):
+        _draw_comparison(column, first, second, alpha, [p])
+        column[0].set_title(f"$p_3$ = {p:.4g}", fontsize="medium")
+    for ax, name in zip(axes[:, 0], (first.label, second.label, "difference"), strict=True):
+        side = ax.annotate(" ", (-0.5, 0.5), xycoords=ax.yaxis.label, annotation_clip=False)
+        side.set(rotation=90, ha="right", va="center", weight="bold")
+        set_literal(side, name, limit=22)
+    _finish(figure, _count_key(first, second, 3), title)
+    return figure
+
+
+def plot_solid(first: Contender, second: Contender, alpha: float) -> Figure:
+    """For K = 3, the parts of (p1, p2, p3) where one method alone rejects the third hypothesis."""
+    title = f"Where one method alone rejects $H_3$, at {_describe(first, second, 3, alpha)}"
+    across = np.geomspace(alpha / 20, 1, SOLID_CELLS + 1)
+    up = np.linspace(0, alpha, 61)
+    grid = _grid(_centres(across), _centres(across), (up[1:] + up[:-1]) / 2)
+    ours, theirs = (_decide(contender, grid, alpha)[..., 2] for contender in (first, second))
+    figure = new_figure(10, 5.4)
+    key = [(f"only {first.label}", GREEN), (f"only {second.label}", VERMILION)]
+    for index, alone in enumerate((ours & ~theirs, theirs & ~ours)):
+        ax: Any = figure.add_subplot(1, 2, index + 1, projection="3d")
+        # 3-D axes have no log scale, so they are given the logarithms.
+        _draw_solid(ax, alone, (np.log10(across), np.log10(across), up), key[index][1])
+        ticks = _ticks(alpha)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_ticks(np.log10(ticks), [f"{tick:g}" for tick in ticks])
+        span = np.log10(across[[0, -1]])
+        ax.set(xlim=span, ylim=span, zlim=(0, alpha))
+        ax.set(xlabel="$p_1$", ylabel="$p_2$", zlabel="$p_3$")
+        ax.view_init(elev=24, azim=28)
+        ax.set_box_aspect((1, 1, 0.85), zoom=0.9)
+    _finish(figure, key, title)
+    return figure
+
+
+def _centres(edges: Floats) -> Floats:
+    return np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
+
+
+def _grid(*axes: Floats) -> Floats:
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+
+def _decide(contender: Contender, grid: Floats, alpha: float) -> Bools:
+    return np.asarray(contender.apply(grid, alpha).reject)
+
+
+def _ticks(alpha: float) -> list[float]:
+    return [alpha / 10, alpha, 1.0]
+
+
+def _draw_comparison(
+    axes: Sequence[Axes], first: Contender, second: Contender, alpha: float, fixed: Sequence[float]
+) -> None:
+    edges = np.geomspace(alpha / 20, 1, SLICE_CELLS + 1)
+    grid = _grid(_centres(edges), _centres(edges), *(np.array([p]) for p in fixed))
+    ours, theirs = (_decide(c, grid, alpha).sum(axis=-1).squeeze() for c in (first, second))
+    _draw_map(axes[0], edges, ours, COUNT_COLOURS, alpha)
+    _draw_map(axes[1], edges, theirs, COUNT_COLOURS, alpha)
+    _draw_map(axes[2], edges, 1 + np.sign(ours - theirs), (VERMILION, AGREE, GREEN), alpha)
+
+
+def _count_key(first: Contender, second: Contender, k: int) -> list[tuple[str, str]]:
+    counts = [(f"{n} rejected", COUNT_COLOURS[n]) for n in range(k + 1)]
+    return [*counts, (f"more by {first.label}", GREEN), (f"more by {second.label}", VERMILION)]
+
+
+def _draw_map(ax: Axes, edges: Floats, values: Ints, colours: Sequence[str], alpha: float) -> None:
+    palette = ListedColormap(list(colours))
+    ax.pcolormesh(edges, edges, values.T, cmap=palette, vmin=0, vmax=palette.N, rasterized=True)
+    ax.set(xscale="log", yscale="log", xlabel="$p_1$", ylabel="$p_2$", box_aspect=1)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_ticks(_ticks(alpha), [f"{tick:g}" for tick in _ticks(alpha)])
+        if alpha < 1e-4:
+            axis.set_minor_locator(NullLocator())
+    ax.label_outer()
+
+
+def _draw_solid(ax: Any, inside: Bools, edges: Sequence[Floats], colour: str) -> None:
+    """The cells' outer faces, as one collection: `Axes3D.voxels` makes one for each cell."""
+    faces, colours = [], []
+    for normal, light in enumerate((0.85, 0.65, 1.0)):
+        corners = np.argwhere(np.diff(inside, axis=normal, prepend=False, append=False))
+        square = np.insert([[0, 0], [0, 1], [1, 1], [1, 0]], normal, 0, axis=1)
+        nodes = corners[:, None] + square
+        faces.append(np.stack([edges[i][nodes[..., i]] for i in range(3)], axis=-1))
+        colours.append(np.tile(light * np.array(to_rgb(colour)), (len(corners), 1)))
+    if inside.any():
+        shades = np.concatenate(colours)
+        solid = Poly3DCollection(np.concatenate(faces), facecolors=shades, edgecolors=shades)
+        solid.set(linewidth=0.3, rasterized=True)
+        ax.add_collection3d(solid)
+
+
+def _describe(first: Contender, second: Contender, k: int, alpha: float) -> str:
+    thetas = (contender.apply(np.ones(k), alpha).theta for contender in (first, second))
+    designs = dict.fromkeys(f"{theta:.3g}" for theta in thetas if isinstance(theta, float))
+    return f"K = {k}, α = {alpha:g}" + (f", design θ = {' and '.join(designs)}" if designs else "")
+
+
+def _finish(figure: Figure, key: Sequence[tuple[str, str]], title: str) -> None:
+    patches = [Patch(facecolor=colour, edgecolor="0.6", label="key") for _, colour in key]
+    fits = sum(len(name) + 7 for name, _ in key) < 12 * figure.get_figwidth()
+    legend = figure.legend(
+        handles=patches, loc="outside lower center", ncols=len(key) if fits else 3, frameon=False
+    )
+    for text, (name, _) in zip(legend.get_texts(), key, strict=True):
+        set_literal(text, name)
+    figure.suptitle(title, fontsize="medium")

@@ -1,0 +1,52 @@
+"""Drawing a user's text as it was written."""
+
+import contextlib
+from functools import cache
+from typing import Any
+
+from matplotlib import font_manager, rcParams
+from matplotlib.text import Text
+
+LONGEST_LABEL = 40
+
+
+def set_literal(artist: Text, text: object, limit: int | None = LONGEST_LABEL) -> None:
+    """Show `text` with no mathtext or TeX. What no installed font can draw is escaped."""
+    families = list(rcParams["font.family"])
+    shown = []
+    for character in _shorten(str(text), limit):
+        family = _family_with(character, tuple(families)) if character.isprintable() else None
+        shown.append(character if family else ascii(character)[1:-1])
+        if family and family not in families:
+            families.append(family)
+    literal: dict[str, Any] = {"parse_math": False, "usetex": False}
+    artist.set(text="".join(shown), fontfamily=families, **literal)
+
+
+def _shorten(text: str, limit: int | None) -> str:
+    """Cut from the middle, since long labels tend to differ at one end."""
+    if limit is None or len(text) <= limit:
+        return text
+    return f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
+
+
+@cache
+def _family_with(character: str, preferred: tuple[str, ...]) -> str | None:
+    if character.isascii():
+        return preferred[0]
+    manager = font_manager.fontManager
+    fonts: list[tuple[str, str]] = [
+        (name, manager.findfont(font_manager.FontProperties(family=[name]))) for name in preferred
+    ]
+    # matplotlib's own mathematical and placeholder fonts map code points to other shapes.
+    fonts += sorted(
+        (font.name, font.fname)
+        for font in manager.ttflist
+        if (font.weight, font.style) == (400, "normal")
+        and not font.name.startswith(("cm", "Last Resort"))
+    )
+    for family, path in fonts:
+        with contextlib.suppress(OSError, RuntimeError):  # a font removed since it was listed
+            if font_manager.get_font(path).get_char_index(ord(character)):
+                return family
+    return None

@@ -1,0 +1,86 @@
+"""The methods and designs that a study or a figure sets side by side."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from butables.api import apply
+from butables.model import Floats
+from butables.result import Result
+from butables.rules.classical import CLASSICAL_METHODS
+
+MethodSpec = str | Mapping[str, Any]
+DESIGN_KEYS = ("objective", "theta", "power", "prior", "tables")
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A label, and the keywords of `apply` that it stands for."""
+
+    label: str
+    options: Mapping[str, Any]
+
+    def apply(self, p: Floats, alpha: float) -> Result:
+        return apply(p, alpha, **self.options)
+
+
+def read_contenders(
+    methods: MethodSpec | Iterable[MethodSpec], design: Mapping[str, Any]
+) -> tuple[Contender, ...]:
+    """Read the caller's methods. `design` fills in what a calibrated method leaves unsaid."""
+    specs = [methods] if isinstance(methods, str | Mapping) else list(methods)
+    if not specs:
+        raise ValueError("methods is empty; name at least one")
+    contenders = tuple(_read_contender(spec, design) for spec in specs)
+    label, uses = Counter(contender.label for contender in contenders).most_common(1)[0]
+    if uses > 1:
+        raise ValueError(f"{uses} methods are called {label!r}; give each its own label")
+    return contenders
+
+
+def _read_contender(spec: MethodSpec, design: Mapping[str, Any]) -> Contender:
+    if not isinstance(spec, str | Mapping):
+        raise ValueError(f"method {spec!r} is neither a name nor a mapping of apply's keywords")
+    own = _parse(spec) if isinstance(spec, str) else dict(spec)
+    method, label = own.pop("method", "bu"), own.pop("label", None)
+    for key in own:
+        if key not in DESIGN_KEYS:
+            known = ", ".join((*DESIGN_KEYS, "label"))
+            raise ValueError(f"method {spec!r}: unknown setting {key!r}; expected one of {known}")
+        if method in CLASSICAL_METHODS:
+            raise ValueError(f"method {spec!r}: {method} has no {key} to set")
+    if label is None:
+        settings = ",".join(f"{key}={_spell(value)}" for key, value in own.items())
+        label = f"{method}:{settings}" if settings else method
+    shared = {} if method in CLASSICAL_METHODS else dict(design)
+    if "theta" in own or "power" in own:
+        shared.update(theta=None, power=None)
+    return Contender(str(label), {"method": method, **shared, **own})
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Read NAME or NAME:KEY=VALUE,KEY=VALUE. A path or a label may hold commas."""
+    name, _, settings = text.partition(":")
+    parsed: dict[str, Any] = {"method": name.strip().lower()}
+    for setting in re.split(r",(?=\s*\w+=)", settings) if settings else ():
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if not value:
+            raise ValueError(f"method {text!r}: expected KEY=VALUE, as in bu:power=0.3")
+        if key in parsed:
+            raise ValueError(f"method {text!r}: {key} is given twice")
+        parsed[key] = value
+        if key in ("theta", "power", "prior"):
+            try:
+                ends = tuple(map(float, value.split(":"))) if key == "theta" else (float(value),)
+            except ValueError:
+                raise ValueError(f"method {text!r}: {key} {value!r} is not a number") from None
+            parsed[key] = ends if len(ends) > 1 else ends[0]
+    return parsed
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return ":".join(map(_spell, value))
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,68 @@
+"""What a power study found."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+# A fixed number of false nulls, or the two-group model.
+Setting = int | Literal["mix"]
+
+
+class Estimate(NamedTuple):
+    """One method in one setting. Each `_se` is a standard error over families.
+
+    `tpr` is the share of all false nulls that were rejected, and NaN where there are none.
+    `gain` is `tpr` less that of the study's last method, on the same families.
+    """
+
+    method: str
+    false_nulls: Setting
+    fwer: float
+    fwer_se: float
+    tpr: float
+    tpr_se: float
+    any_discovery: float
+    any_discovery_se: float
+    gain: float
+    gain_se: float
+
+
+class MethodUsed(NamedTuple):
+    """The design that `apply` settled on for one label; None where a method has none."""
+
+    label: str
+    method: str
+    objective: str | None
+    prior: float | None
+    theta: float | tuple[float, ...] | None
+    table_id: str | None
+    assumption: str
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study's inputs and estimates. `study["bu", 5]` is one method's in one setting."""
+
+    k: int
+    alpha: float
+    effect: float | tuple[float, ...]
+    mix_share: float
+    rho: float
+    runs: int
+    seed: int
+    methods: tuple[MethodUsed, ...]
+    false_nulls: tuple[Setting, ...]
+    estimates: tuple[Estimate, ...]
+
+    def __getitem__(self, key: tuple[str, Setting]) -> Estimate:
+        for estimate in self.estimates:
+            if (estimate.method, estimate.false_nulls) == key:
+                return estimate
+        labels = [method.label for method in self.methods]
+        raise KeyError(f"{key!r}; expected one of {labels} with one of {list(self.false_nulls)}")
+
+    def describe(self) -> str:
+        """The simulated model, in one line."""
+        effects = self.effect if isinstance(self.effect, tuple) else (self.effect,)
+        shown = ", ".join(f"{effect:.3g}" for effect in effects[:8]) + ", ..." * (len(effects) > 8)
+        dependence = f"equicorrelation {self.rho:g}" if self.rho else "independent tests"
+        return f"K = {self.k:,}, alpha = {self.alpha:g}, true effect {shown}, {dependence}"
