@@ -17,14 +17,18 @@ from butables.storage.container import (
     encode,
     read_container,
 )
+from butables.storage.subsets import SubsetDesign
 from butables.storage.surface import Surface
 from butables.version import __version__
 
 SHIPPED_NAME = "butables.h5"
 
 TablePath = str | os.PathLike[str]
-Entry = Surface
-_READERS: dict[str, Callable[[Section], Entry]] = {"surface": Surface.from_section}
+Entry = Surface | SubsetDesign
+_READERS: dict[str, Callable[[Section], Entry]] = {
+    "surface": Surface.from_section,
+    "subsets": SubsetDesign.from_section,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Calibrates and audits threshold tables. Installed as `butables.generator`."""

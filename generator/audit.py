@@ -1,0 +1,111 @@
+"""The audit: fresh points, through the runtime's interpolation, against alpha."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from butables.model import Bools, Floats, z_scores
+from butables.storage.audit_summary import AuditSummary
+from butables.storage.surface import Surface
+
+from .grid import FITTED_LEVELS, alpha_centres, centres_of
+from .measure import STANDARD_ERRORS, Measurement, Meter, grid_points
+from .points import Scramble
+
+_LOOKS = 5
+_CORE_ALPHAS, _CORE_THETA, _NEAR_CORE_THETA, _CORE_WEIGHT = (1e-3, 0.25), -2.5, -2.0, 0.5
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How many levels an audit draws, and how many alphas and thetas of each kind at each."""
+
+    levels: int
+    alphas: int
+    thetas: int
+
+    def scaled(self, effort: float) -> "Coverage":
+        root = effort ** (1 / 3)
+        return Coverage(*(math.ceil(n * root) for n in (self.levels, self.alphas, self.thetas)))
+
+
+FULL_AUDIT = Coverage(levels=100, alphas=8, thetas=5)
+FRESH_AUDIT = Coverage(levels=24, alphas=4, thetas=2)
+
+
+def audit(surface: Surface, meter: Meter, scramble: Scramble, coverage: Coverage) -> Measurement:
+    """Measure until each point is shown safe, shown unsafe, or has had its last look."""
+    rng = scramble.rng()
+    points = np.concatenate(
+        [
+            grid_points(level, *_axes(surface, rng, coverage))
+            for level in _levels(surface, rng, coverage.levels)
+        ]
+    )
+    return meter.measure("audit", surface, points, scramble, _LOOKS, _undecided)
+
+
+def _undecided(measured: Measurement) -> Bools:
+    # One point far above alpha settles the whole audit.
+    if (measured.size - 3 * STANDARD_ERRORS * measured.error > 1.002).any():
+        return np.zeros(len(measured.points), bool)
+    return measured.bound > 1
+
+
+def summarise(surface: Surface, measured: Measurement) -> AuditSummary:
+    return AuditSummary(
+        points=len(measured.points),
+        lowest=max(0.0, float(measured.size.min())),
+        highest=float(measured.size.max()),
+        highest_bound=float(measured.bound.max()),
+        median_error=float(np.median(measured.error)),
+        largest_error=float(measured.error.max()),
+        lowest_core=_lowest(surface, measured, _CORE_THETA),
+        lowest_near_core=_lowest(surface, measured, _NEAR_CORE_THETA),
+    )
+
+
+def _lowest(surface: Surface, measured: Measurement, weakest_theta: float) -> float | None:
+    design, alphas = surface.design, measured.points["alpha"]
+    inside = (alphas >= _CORE_ALPHAS[0]) & (alphas <= _CORE_ALPHAS[1])
+    inside &= measured.points["theta"] <= weakest_theta
+    has_core = design.method == "bu" and design.interpolated and design.weight <= _CORE_WEIGHT
+    return float(measured.size[inside].min()) if has_core and inside.any() else None
+
+
+def _levels(surface: Surface, rng: np.random.Generator, count: int) -> list[int]:
+    """Both ends; then small levels, fitted levels and levels in between, as far as they last."""
+    k_max = surface.k_max
+    if count >= k_max - 1 or not surface.design.interpolated:
+        return list(range(2, k_max + 1))
+    fitted = FITTED_LEVELS.up_to(k_max)
+    levels = {2, k_max, *rng.permutation(fitted)[: count // 2].tolist()}
+    while len(levels) < count:
+        levels.add(round(math.exp(rng.uniform(math.log(2), math.log(k_max)))))
+    return sorted(levels)
+
+
+def _axes(surface: Surface, rng: np.random.Generator, coverage: Coverage) -> tuple[Floats, Floats]:
+    alphas, thetas = surface.alpha, surface.theta
+    if not surface.design.interpolated:
+        return alphas, thetas
+    anywhere = ndtr(rng.uniform(*z_scores(alphas[[0, -1]]), coverage.alphas))
+    return (
+        _mixed_axis(alphas, alpha_centres(alphas), anywhere, rng),
+        _mixed_axis(thetas, centres_of(thetas), -_log_uniform(-thetas, coverage.thetas, rng), rng),
+    )
+
+
+def _log_uniform(nodes: Floats, count: int, rng: np.random.Generator) -> Floats:
+    return np.exp(rng.uniform(np.log(nodes.min()), np.log(nodes.max()), count))
+
+
+def _mixed_axis(
+    nodes: Floats, centres: Floats, anywhere: Floats, rng: np.random.Generator
+) -> Floats:
+    """Both edges, and equally many nodes, cell centres and arbitrary values."""
+    picks = [rng.permutation(values)[: len(anywhere)] for values in (nodes, centres)]
+    values = np.concatenate([nodes[[0, -1]], *picks, anywhere])
+    return np.unique(np.clip(values, nodes[0], nodes[-1]))

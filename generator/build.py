@@ -1,0 +1,74 @@
+"""A whole build: from options to a table file that appears only once it has passed its audit."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from butables.atomic import check_writable, write_atomically
+from butables.storage.table import TablePath, encode_table
+from butables.version import __version__
+
+from .calibrate import calibrate
+from .checkpoint import Checkpoint, fingerprint
+from .cost import check_cost
+from .counting import Sampler, draw_p_values
+from .measure import Meter
+from .points import Scramble
+from .recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
+from .runner import check_workers, open_runner
+from .smooth_fit import draw_fit_blocks
+
+
+def plan(options: Mapping[str, Any], recipe_path: TablePath | None, seed: int | None) -> Recipe:
+    """The recipe that the options ask for; the shipped one if they ask for nothing."""
+    given = sorted(name for name, value in options.items() if value is not None)
+    if given and recipe_path is not None:
+        raise ValueError(f"a recipe file fixes every design option; drop {', '.join(given)}")
+    if given:
+        return Recipe(DEFAULT_SEED if seed is None else seed, tuple(specs_from(options)))
+    return read_recipe(SHIPPED_RECIPE if recipe_path is None else recipe_path, seed)
+
+
+def build(
+    recipe: Recipe,
+    out: TablePath,
+    *,
+    sampler: Sampler | None,
+    force: bool,
+    workers: int | None,
+    scheduler: str | None,
+    max_hours: float,
+    progress: bool,
+) -> None:
+    """Calibrate, audit and publish. Finished work is kept in `out`.checkpoint until then."""
+    if any(bool(spec.assumption) != bool(sampler) for spec in recipe.specs):
+        raise ValueError("a sampler and an assumption that describes it go together, from Python")
+    cost = check_cost(recipe, max_hours)
+    check_workers(workers, scheduler)
+    check_writable(out, replace=force)
+
+    identity = {"version": __version__, "recipe": recipe.to_json()}
+    if sampler:
+        # A function is known by what it draws.
+        draws = draw_p_values(sampler, Scramble(recipe.seed, ()), recipe.specs[0].k_max, 64)
+        identity["sampler"] = fingerprint(list(draws))
+    checkpoint = Checkpoint(Path(os.fspath(out) + ".checkpoint"), identity)
+    if progress:
+        tqdm.write(f"Calibrating: {cost}.", file=sys.stderr)
+    try:
+        with open_runner(
+            workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
+        ) as run:
+            specs = tqdm(recipe.specs, desc="designs", disable=not progress, leave=False)
+            entries = [calibrate(spec, recipe.seed, Meter(run, sampler)) for spec in specs]
+    except BaseException:
+        checkpoint.remove_if_empty()
+        raise
+    finally:
+        draw_fit_blocks.cache_clear()
+    write_atomically(out, encode_table(entries, recipe.to_json(), recipe.seed), replace=force)
+    checkpoint.remove()

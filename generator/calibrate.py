@@ -1,0 +1,86 @@
+"""From one spec to an audited entry: fit, add a margin, audit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from butables.errors import AuditError
+from butables.model import Floats
+from butables.storage.audit_summary import AuditSummary
+from butables.storage.surface import Surface
+from butables.storage.table import Entry
+
+from .audit import FULL_AUDIT, audit, summarise
+from .counting import check_marginals, monte_carlo
+from .last_step import CLOSED_TESTS
+from .level_fit import last_step, level_by_level
+from .margin import add_margin, cover
+from .measure import Meter
+from .points import Scramble, Stream
+from .recipe import Spec
+from .smooth_fit import fit_smooth
+from .unequal import audit_unequal, calibrate_unequal
+
+_AUDITS = 3
+
+
+def calibrate(spec: Spec, seed: int, meter: Meter) -> Entry:
+    """Raises `AuditError` rather than return thresholds that failed their audit."""
+    if spec.thetas:
+        labels = spec.labels or None
+        subsets = calibrate_unequal(
+            spec.design, spec.alpha[0], spec.thetas, labels, seed, meter.run
+        )
+        summary = audit_unequal(subsets, seed, meter.run)
+        return replace(subsets, audit=_passing(spec, summary))
+
+    surface = add_margin(fit(spec, seed, meter), meter, Scramble(seed, (Stream.MARGIN, 0)))
+    for attempt in range(1, _AUDITS + 1):
+        measured = audit(surface, meter, Scramble(seed, (Stream.AUDIT, attempt)), FULL_AUDIT)
+        summary = summarise(surface, measured)
+        if summary.passed or attempt == _AUDITS:
+            break
+        # These points have now shaped the table, so a whole new audit must follow.
+        failed = measured.points[measured.bound > 1]
+        surface = cover(surface, failed, meter, Scramble(seed, (Stream.MARGIN, attempt)))
+    return replace(surface, audit=_passing(spec, summary))
+
+
+def _passing(spec: Spec, summary: AuditSummary) -> AuditSummary:
+    if not summary.passed:
+        raise AuditError(
+            f"{spec.design.name} failed its audit (a size may reach {summary.highest_bound:.5f} "
+            "alpha), so no table was written; try finer steps or a narrower range"
+        )
+    return summary
+
+
+def fit(spec: Spec, seed: int, meter: Meter) -> Surface:
+    """Thresholds that aim at size alpha exactly, with no margin yet."""
+    design, k_max, run = spec.design, spec.k_max, meter.run
+    alphas, thetas = spec.alpha_nodes(), spec.theta_nodes()
+    knots: Floats = np.arange(2.0, k_max + 1)
+    label, margins = f"{design.name} fit", 1
+
+    def by_theta(function: Callable[..., Floats], k: int, *more: object) -> Floats:
+        tasks = [(design, k, alphas, theta, seed, *more) for theta in thetas.tolist()]
+        return np.stack(run(label, function, tasks), axis=1)
+
+    if test := CLOSED_TESTS.get(design.method):
+        tasks = [(design, test, level, alphas, thetas, seed) for level in range(2, k_max + 1)]
+        thresholds, margins = np.stack(run(label, last_step, tasks), axis=2), len(knots)
+    elif design.calibration == "monte-carlo":
+        if meter.sampler:
+            check_marginals(meter.sampler, seed, k_max, alphas, spec.draws)
+        thresholds = by_theta(monte_carlo, k_max, spec.draws, meter.sampler)
+    elif design.calibration == "level-by-level":
+        thresholds = by_theta(level_by_level, k_max)
+    elif design.weight == 1:
+        # With every null false in the objective, t_2 alone holds all later sizes under alpha.
+        knots = np.unique([2.0, k_max])
+        thresholds = np.pad(by_theta(level_by_level, 2), [(0, 0), (0, 0), (0, len(knots) - 1)])
+    else:
+        knots, thresholds = fit_smooth(design, k_max, alphas, thetas, seed, run)
+    margin = np.zeros((len(alphas), len(thetas), margins))
+    return Surface(design, alphas, thetas, knots, thresholds, margin)

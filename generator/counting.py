@@ -1,0 +1,112 @@
+"""Plain Monte Carlo: the paper's estimator, and the only one for a caller's own joint null."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from butables.model import Alternative, Floats, scale_of, z_scores
+from butables.storage.design import Design
+
+from .kernel import walk
+from .points import Scramble, Stream
+
+# Takes a random generator, n and k to an (n, k) array of null p-values.
+Sampler = Callable[[np.random.Generator, int, int], Floats]
+
+_BLOCK_VALUES = 2**19
+
+
+@dataclass(frozen=True)
+class Equicorrelated:
+    rho: float
+
+    def __call__(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+        if not self.rho:
+            return rng.random((n, k))
+        common, own = rng.standard_normal((n, 1)), rng.standard_normal((n, k))
+        p: Floats = ndtr(math.sqrt(self.rho) * common + math.sqrt(1 - self.rho) * own)
+        return p
+
+
+def draw_p_values(sampler: Sampler, scramble: Scramble, level: int, draws: int) -> Iterator[Floats]:
+    """Checked blocks of null p-values, one family a row."""
+    rng, block = scramble.rng(), max(1, _BLOCK_VALUES // level)
+    for start in range(0, draws, block):
+        shape = (min(block, draws - start), level)
+        p = np.asarray(sampler(rng, *shape), float)
+        if p.shape != shape:
+            raise ValueError(f"the sampler returned shape {p.shape}; expected {shape}")
+        if not (valid := (p >= 0) & (p <= 1)).all():
+            raise ValueError(f"the sampler returned {p[~valid][0]}; expected p-values in 0..1")
+        yield p
+
+
+def check_marginals(sampler: Sampler, seed: int, k: int, alphas: Floats, draws: int) -> None:
+    """Refuse p-values that are too small one at a time: no threshold can make up for that."""
+    blocks = draw_p_values(sampler, Scramble(seed, (Stream.AUDIT, 1)), k, draws)
+    rates = np.sum([(p[..., None] <= alphas).sum(axis=0) for p in blocks], axis=0) / draws
+    for alpha, rate in zip(alphas.tolist(), rates.max(axis=0).tolist(), strict=True):
+        if rate > alpha + 5 * math.sqrt(alpha / draws):
+            raise ValueError(
+                f"the sampler's p-values are not valid: one is <= {alpha:g} in {rate:.3g} of draws"
+            )
+
+
+class CountingBlock:
+    """The counterpart of `WalkBlock` that walks whole families and counts rejections."""
+
+    def __init__(self, p: Floats, draws: int, alternative: Alternative, weight: float) -> None:
+        self.draws, self.alternative, self.weight = draws, alternative, weight
+        self.ratios = alternative.ratio(z_scores(np.ascontiguousarray(np.sort(p)[:, ::-1].T)))
+
+    def sizes(self, thresholds: Floats, alphas: Floats) -> Floats:
+        critical = walk(self.ratios[:-1], thresholds, self._floors(alphas), self.weight)
+        shares: Floats = (self.ratios[-1] > critical.ratio).sum(axis=1) / self.draws
+        return shares
+
+    def scores(self, earlier: Floats, alpha: float) -> Floats:
+        """Each family's scaled score, given the thresholds of the levels below."""
+        row, floors = np.append(earlier, 0.0)[None], self._floors(np.array([alpha]))
+        critical = walk(self.ratios[:-1], row, floors, self.weight)
+        g, h = self.ratios[-1], 1 - self.weight + self.weight * self.ratios
+        with np.errstate(over="ignore"):  # an infinite score is simply above the quantile
+            score = (h[:-1] / scale_of(self.weight)).prod(axis=0) * (
+                g + h[-1] * critical.final_sum[0]
+            )
+        return np.where(g > critical.ratio[0], score, 0.0)
+
+    def _floors(self, alphas: Floats) -> Floats:
+        # A discrete sampler can land exactly on alpha, and p = alpha passes.
+        return self.alternative.ratio(z_scores(alphas)) * (1 - 1e-12)
+
+
+def monte_carlo(
+    design: Design,
+    k_max: int,
+    alphas: Floats,
+    theta: float,
+    seed: int,
+    draws: int,
+    sampler: Sampler | None,
+) -> Floats:
+    """The paper's Algorithm 2 with its conformal quantile: scaled t, indexed [alpha, k]."""
+    sampler, alternative = sampler or Equicorrelated(design.rho), design.alternative(theta)
+    thresholds = np.zeros((len(alphas), k_max - 1))
+    for row, alpha in zip(thresholds, alphas.tolist(), strict=True):
+        # The ceil((1 - alpha)(B + 1))-th smallest score, counted from the top.
+        rank = math.floor(alpha * (draws + 1))
+        for level in range(2, k_max + 1):
+            top = np.empty(0)
+            for p in draw_p_values(sampler, Scramble(seed, (Stream.FIT, level)), level, draws):
+                block = CountingBlock(p, draws, alternative, design.weight)
+                top = np.append(top, block.scores(row[: level - 2], alpha))
+                if len(top) > 2 * rank:
+                    top = np.partition(top, -rank)[-rank:]
+            row[level - 2] = np.partition(top, -rank)[-rank]
+    if not np.isfinite(thresholds).all():
+        raise ValueError("a threshold of this design is beyond the range of floating point")
+    # Tied scores sit exactly on the quantile; rounding must not let them through.
+    return thresholds * (1 + 1e-9)

@@ -1,0 +1,159 @@
+"""The walk, compiled: many samples and many rows of thresholds at once, without the GIL."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+from butables.model import Floats, scale_of
+
+_LANES = 128  # samples walked side by side; the innermost loops vectorise over them
+_TILE = 32  # steps whose shared terms are kept in cache while every row uses them
+_UNROLL = 8  # quiet steps taken between a load and a store of G
+_TINY = 1e-200  # 1/H stops here: it no longer matters, and subnormal numbers are slow
+
+State = tuple[Floats, Floats, Floats, Floats]  # one row of each field of Critical
+Function = TypeVar("Function", bound=Callable[..., None])
+
+
+class Critical(NamedTuple):
+    """For each row of thresholds and each sample, what one more, smaller p-value must beat."""
+
+    ratio: Floats  # G: the value that its g must exceed
+    source: Floats  # the index of the threshold that set G, or -1 if p <= alpha did
+    source_sum: Floats  # F at that step
+    final_sum: Floats  # F after the last step
+
+
+def walk(ratios: Floats, thresholds: Floats, floors: Floats, weight: float) -> Critical:
+    """Walk each column of `ratios`, the g of n p-values from the largest p down.
+
+    Each row of `thresholds` holds the scaled t_2 .. t_(n+1), and `floors` its g(alpha).
+    """
+    critical = Critical(*np.empty((4, len(floors), ratios.shape[1])))
+    arrays = (np.ascontiguousarray(array, float) for array in (ratios, thresholds, floors))
+    walk_samples(*arrays, float(weight), scale_of(weight), *critical)
+    return critical
+
+
+def _compiled(function: Function) -> Function:
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # a read-only install and no home folder: nowhere to cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+@_compiled
+def walk_samples(
+    ratios: Floats,
+    thresholds: Floats,
+    floors: Floats,
+    weight: float,
+    scale: float,
+    out_ratio: Floats,
+    out_source: Floats,
+    out_sum: Floats,
+    out_total: Floats,
+) -> None:
+    steps, samples = ratios.shape
+    rows = len(floors)
+    # Row 0 of `inverse` carries 1/H over from the tile before.
+    f, inverse = np.empty((_TILE, _LANES)), np.empty((_TILE + 1, _LANES))
+    for first in range(0, samples, _LANES):
+        last = min(first + _LANES, samples)
+        inverse[_TILE] = 1.0
+        for row in range(rows):
+            out_ratio[row, first:last] = floors[row]
+            out_source[row, first:last] = -1.0
+            out_sum[row, first:last] = out_total[row, first:last] = 0.0
+        for start in range(0, steps, _TILE):
+            stop = min(start + _TILE, steps)
+            shared_terms(ratios, start, stop, first, last, weight, scale, f, inverse)
+            largest = ratios[stop - 1, first:last]
+            for row in range(rows):
+                t, critical = thresholds[row, start:stop], out_ratio[row, first:last]
+                state = (
+                    critical,
+                    out_source[row, first:last],
+                    out_sum[row, first:last],
+                    out_total[row, first:last],
+                )
+                may_pass = False
+                for lane in range(last - first):
+                    may_pass |= largest[lane] > critical[lane]
+                if may_pass or stop - start < _TILE:
+                    full_steps(ratios, first, f, inverse, t, start, weight, state)
+                else:
+                    quiet_steps(inverse, t, start, state)
+
+
+@_compiled
+def shared_terms(
+    ratios: Floats,
+    start: int,
+    stop: int,
+    first: int,
+    last: int,
+    weight: float,
+    scale: float,
+    f: Floats,
+    inverse: Floats,
+) -> None:
+    """One tile's f and 1/H, which no threshold affects."""
+    for lane in range(_LANES):
+        inverse[0, lane] = inverse[_TILE, lane]
+    for step in range(stop - start):
+        g = ratios[start + step, first:last]
+        for lane in range(len(g)):
+            per_h = 1.0 / (1.0 - weight + weight * g[lane])
+            f[step, lane] = g[lane] * per_h
+            product = inverse[step, lane] * per_h * scale
+            inverse[step + 1, lane] = product if product > _TINY else _TINY
+
+
+@_compiled
+def full_steps(
+    ratios: Floats,
+    first: int,
+    f: Floats,
+    inverse: Floats,
+    t: Floats,
+    start: int,
+    weight: float,
+    state: State,
+) -> None:
+    critical, source, source_sum, total = state
+    for step in range(len(t)):
+        g, threshold, index = ratios[start + step, first:], t[step], float(start + step)
+        for lane in range(len(critical)):
+            old, old_source, old_sum = critical[lane], source[lane], source_sum[lane]
+            grown = total[lane] + f[step, lane]
+            passed = grown if g[lane] > old else 0.0
+            # For `avg` a zero threshold may meet an infinite 1/H; the NaN then raises nothing.
+            needed = threshold * inverse[step + 1, lane] - (1.0 - weight) * passed
+            needed /= 1.0 + weight * passed
+            raises = needed > old
+            total[lane] = passed
+            critical[lane] = needed if raises else old
+            source[lane] = index if raises else old_source
+            source_sum[lane] = passed if raises else old_sum
+
+
+@_compiled
+def quiet_steps(inverse: Floats, t: Floats, start: int, state: State) -> None:
+    """`full_steps` for a whole tile in which nothing can pass: nearly all of a null walk."""
+    critical, source, source_sum, total = state
+    for offset in range(0, _TILE, _UNROLL):
+        rows, part = inverse[offset + 1 :], t[offset:]
+        for lane in range(len(critical)):
+            best, best_source = critical[lane], source[lane]
+            for step in range(_UNROLL):
+                needed = part[step] * rows[step, lane]
+                best_source = float(start + offset + step) if needed > best else best_source
+                best = needed if needed > best else best
+            critical[lane], source[lane] = best, best_source
+    for lane in range(len(critical)):
+        total[lane] = 0.0
+        source_sum[lane] = 0.0 if source[lane] >= start else source_sum[lane]

@@ -1,0 +1,93 @@
+"""The size of a closed test whose last step is replaced by the optimal one.
+
+A hypothesis counts in the score when the closed test rejects it with the smallest other p-value
+left out. Any monotone symmetric closed test will do: it is known by its adjusted p-values.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from butables.model import Alternative, Floats, scale_of, z_scores
+from butables.rules.classical import adjust
+
+from .estimator import NullBlock
+
+
+@dataclass(frozen=True)
+class ClosedTest:
+    """`adjust` takes ascending p-values, one family a row, to adjusted p-values."""
+
+    adjust: Callable[[Floats], Floats]
+
+    def entry_limit(self, others: Floats) -> Callable[[float], Floats]:
+        """By alpha: the largest p that is rejected on joining `others` as their smallest."""
+
+        def bisect(alpha: float) -> Floats:
+            low = np.zeros(len(others))
+            high = others.min(axis=1, initial=alpha)
+            for _ in range(45):
+                middle = (low + high) / 2
+                rejected = self.adjust(np.column_stack([middle, others]))[:, 0] <= alpha
+                low, high = np.where(rejected, middle, low), np.where(rejected, high, middle)
+            return high
+
+        return bisect
+
+
+@dataclass(frozen=True)
+class Hommel(ClosedTest):
+    """Hommel's test, whose entry limit has a closed form."""
+
+    adjust: Callable[[Floats], Floats] = partial(adjust, "hommel")
+
+    def entry_limit(self, others: Floats) -> Callable[[float], Floats]:
+        # The level at which Simes rejects the j largest and the newcomer, whatever its p.
+        regardless = np.full((others.shape[1] + 1, len(others)), np.inf)
+        by_rank = np.ascontiguousarray(others.T)
+        for j in range(1, len(regardless)):
+            regardless[j] = (by_rank[-j:] * ((j + 1) / np.arange(2, j + 2))[:, None]).min(axis=0)
+        # The largest set that still needs the newcomer sets the limit.
+        needed_until = np.maximum.accumulate(regardless[::-1], axis=0)
+        return lambda alpha: alpha / (needed_until > alpha).sum(axis=0)
+
+
+CLOSED_TESTS: dict[str, ClosedTest] = {"improved-hommel": Hommel()}
+
+
+class LastStepNull:
+    """What the closed test makes of a null block, which no design effect changes."""
+
+    def __init__(self, null: NullBlock, test: ClosedTest) -> None:
+        self.null = null
+        ascending = np.ascontiguousarray(ndtr(null.z[::-1]).T)
+        self._adjusted, self._limit = test.adjust(ascending), test.entry_limit(ascending[:, 1:])
+        self._by_alpha: dict[float, tuple[Floats, Floats]] = {}
+
+    def at(self, alpha: float) -> tuple[Floats, Floats]:
+        """How many of the others count, and the z-score below which the smallest does."""
+        if alpha not in self._by_alpha:
+            counted = (self._adjusted <= alpha).sum(axis=1)
+            self._by_alpha[alpha] = counted, z_scores(self._limit(alpha))
+        return self._by_alpha[alpha]
+
+
+class LastStepBlock:
+    """The counterpart of `WalkBlock`. Only the last threshold of each row matters."""
+
+    def __init__(self, closed: LastStepNull, alternative: Alternative, weight: float) -> None:
+        self.closed, self.alternative, self.weight = closed, alternative, weight
+        g = alternative.ratio(closed.null.z[::-1])
+        h = 1 - weight + weight * g
+        self.inverse = (scale_of(weight) / h).prod(axis=0)
+        self.sums = np.vstack([np.zeros(g.shape[1]), np.cumsum(g / h, axis=0)])
+
+    def sizes(self, thresholds: Floats, alphas: Floats) -> Floats:
+        counted, limits = map(np.array, zip(*map(self.closed.at, alphas.tolist()), strict=True))
+        total = np.take_along_axis(self.sums, counted, axis=0)
+        needed = thresholds[:, -1:] * self.inverse - (1 - self.weight) * total
+        z = self.alternative.z_at(np.maximum(needed, 0) / (1 + self.weight * total))
+        return self.closed.null.sizes(np.minimum(z, limits), alphas)

@@ -1,0 +1,96 @@
+"""Calibrations that solve for one threshold at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from butables.model import Alternative, Floats, z_scores
+from butables.storage.design import Design
+
+from .estimator import WalkBlock, null_blocks
+from .grid import samples_at
+from .last_step import ClosedTest, LastStepBlock, LastStepNull
+from .points import Scramble, Stream
+
+# A last step with alpha to spare would want t = 0, which has no logarithm to interpolate.
+# Giving up this share of the attainable size keeps t positive and smooth.
+_LAST_STEP_RESERVE = 5e-4
+_LOG_LIMIT = 690.0
+
+
+def level_samples(level: int) -> int:
+    return samples_at(level, values=2**21, fewest=2**13, most=2**17)
+
+
+def last_step_samples(level: int) -> int:
+    return samples_at(level, values=2**17, fewest=2**12, most=2**14)
+
+
+def level_by_level(design: Design, k_max: int, alphas: Floats, theta: float, seed: int) -> Floats:
+    """The paper's Algorithm 2 on the conditional estimator: scaled t, indexed [alpha, k]."""
+    alternative = design.alternative(theta)
+    thresholds = np.zeros((len(alphas), k_max - 1))
+    for level in range(2, k_max + 1):
+        nulls = null_blocks(
+            Scramble(seed, (Stream.FIT, level)), level, level_samples(level), design.rho
+        )
+        blocks = [WalkBlock(null, alternative, design.weight) for null in nulls]
+        for row, alpha in zip(thresholds, alphas.tolist(), strict=True):
+            size = _size_function(blocks, row[: level - 2], alpha)
+            if size(0.0) > alpha:
+                row[level - 2] = _solve(size, alpha, _bonferroni(alternative, alpha, level))
+    return thresholds
+
+
+def last_step(
+    design: Design, test: ClosedTest, level: int, alphas: Floats, thetas: Floats, seed: int
+) -> Floats:
+    """The scaled last-step threshold for families of `level`, indexed [alpha, theta]."""
+    scramble = Scramble(seed, (Stream.FIT, level))
+    nulls = null_blocks(scramble, level, last_step_samples(level), design.rho)
+    closed = [LastStepNull(null, test) for null in nulls]
+    thresholds = np.empty((len(alphas), len(thetas)))
+    for column, theta in enumerate(thetas.tolist()):
+        alternative = design.alternative(theta)
+        blocks = [LastStepBlock(null, alternative, design.weight) for null in closed]
+        above_bonferroni = 1.0
+        for row, alpha in enumerate(alphas.tolist()):
+            size = _size_function(blocks, np.empty(0), alpha)
+            target = min(alpha, (1 - _LAST_STEP_RESERVE) * size(0.0))
+            bonferroni = _bonferroni(alternative, alpha, level)
+            thresholds[row, column] = _solve(size, target, bonferroni * above_bonferroni)
+            above_bonferroni = thresholds[row, column] / bonferroni
+    return thresholds
+
+
+def _size_function(
+    blocks: Sequence[WalkBlock | LastStepBlock], earlier: Floats, alpha: float
+) -> Callable[[float], float]:
+    def size(threshold: float) -> float:
+        row, alphas = np.append(earlier, threshold)[None], np.array([alpha])
+        return math.fsum(block.sizes(row, alphas)[0] for block in blocks)
+
+    return size
+
+
+def _bonferroni(alternative: Alternative, alpha: float, level: int) -> float:
+    return float(alternative.ratio(z_scores(np.array([alpha / level])))[0])
+
+
+def _solve(size: Callable[[float], float], target: float, guess: float) -> float:
+    """The threshold at which a falling `size` meets `target`."""
+
+    @cache
+    def excess(log_threshold: float) -> float:
+        return size(math.exp(log_threshold)) / target - 1
+
+    near = math.log(guess)
+    stride = math.copysign(0.05, excess(near))
+    while excess(far := max(-_LOG_LIMIT, min(near + stride, _LOG_LIMIT))) * stride > 0:
+        if abs(far) == _LOG_LIMIT:
+            raise ValueError("a threshold of this design is beyond the range of floating point")
+        near, stride = far, 3 * stride
+    return math.exp(brentq(excess, near, far, xtol=1e-6))

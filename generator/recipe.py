@@ -1,0 +1,240 @@
+"""What to calibrate: checked options, and their JSON form."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from butables.model import (
+    DEFAULT_POWER,
+    DEFAULT_PRIOR,
+    OBJECTIVES,
+    STRONGEST_THETA,
+    Alternative,
+    Floats,
+    theta_from_power,
+)
+from butables.storage.design import Design
+
+from . import grid
+from .unequal import check_unequal
+
+SHIPPED_RECIPE = Path(__file__).with_name("shipped_recipe.json")
+DEFAULT_SEED = 1
+CALIBRATIONS = ("smooth", "level-by-level", "monte-carlo")
+METHODS = ("bu", "improved-hommel")
+_ALPHA_LIMITS = (1e-10, 0.5)
+_EFFECT_LIMITS = (0.5, -STRONGEST_THETA)
+_FEWEST_EXPECTED_REJECTIONS = 1000
+
+
+@dataclass(frozen=True)
+class Spec:
+    """One design and its grid. docs/regenerating.md describes each field."""
+
+    method: str
+    objective: str
+    prior: float
+    calibration: str
+    k_max: int
+    alpha: tuple[float, ...]
+    theta: tuple[float, ...]
+    theta_prior: tuple[tuple[float, float], ...]
+    thetas: tuple[float, ...]
+    labels: tuple[str, ...]
+    rho: float
+    assumption: str
+    alpha_step: float
+    theta_step: float
+    draws: int
+
+    @property
+    def design(self) -> Design:
+        return Design(
+            self.method,
+            self.objective,
+            self.prior,
+            self.calibration,
+            self.rho,
+            self.assumption,
+            _mixture(self.theta_prior) if self.theta_prior else None,
+        )
+
+    def alpha_nodes(self) -> Floats:
+        if not self.design.interpolated:
+            return np.array(self.alpha)
+        return grid.alpha_nodes(self.alpha[0], self.alpha[-1], self.alpha_step)
+
+    def theta_nodes(self) -> Floats:
+        if self.theta_prior:
+            return np.array([_mixture(self.theta_prior).mean_theta])
+        if not self.design.interpolated:
+            return np.array(self.theta)
+        return grid.theta_nodes(self.theta[0], self.theta[-1], self.theta_step)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a table's numbers."""
+
+    seed: int
+    specs: tuple[Spec, ...]
+
+    def __post_init__(self) -> None:
+        _whole("seed", self.seed, 0, 2**63 - 1)
+        names = [spec.design.name for spec in self.specs]
+        if not names or len(set(names)) < len(names):
+            raise ValueError(f"a recipe needs one or more distinct designs, not {names}")
+
+    def to_json(self) -> dict[str, Any]:
+        """The form that tables store and `read_recipe` accepts."""
+        designs = [
+            {name: value for name, value in asdict(spec).items() if value not in ((), "")}
+            for spec in self.specs
+        ]
+        return dict(json.loads(json.dumps({"seed": self.seed, "designs": designs})))
+
+
+def read_recipe(path: str | os.PathLike[str], seed: int | None = None) -> Recipe:
+    try:
+        stored = json.loads(Path(path).read_bytes())
+        designs = [dict(options) for options in stored["designs"]]
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f'{path} is not a JSON recipe with a "designs" list: {error}') from error
+    specs = tuple(spec for options in designs for spec in specs_from(options))
+    return Recipe(stored.get("seed", DEFAULT_SEED) if seed is None else seed, specs)
+
+
+def specs_from(options: Mapping[str, Any]) -> list[Spec]:
+    """One spec for each objective and prior that the options list."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if unknown := set(given) - {field.name for field in fields(Spec)} - {"power"}:
+        raise ValueError(f"unknown design options: {', '.join(sorted(unknown))}")
+    objectives = _several(given.pop("objective", "mix"))
+    priors = _several(given.pop("prior", DEFAULT_PRIOR))
+    if "mix" not in objectives and priors != [DEFAULT_PRIOR]:
+        raise ValueError("prior belongs to the mix objective only")
+    return [
+        _spec(_choice("objective", objective, OBJECTIVES), prior, given)
+        for objective in objectives
+        for prior in (priors if objective == "mix" else [DEFAULT_PRIOR])
+    ]
+
+
+def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
+    effects = [name for name in ("theta", "power", "theta_prior", "thetas") if name in given]
+    if len(effects) > 1:
+        raise ValueError(f"{' and '.join(effects)} all set the design effect; give one")
+    thetas = tuple(map(_effect, _several(given["thetas"]))) if "thetas" in given else ()
+    usual = "level-by-level" if thetas else "monte-carlo" if "assumption" in given else "smooth"
+    calibration = _choice("calibration", given.get("calibration", usual), CALIBRATIONS)
+    smooth = calibration == "smooth"
+    k_max = _whole("k_max", given.get("k_max", len(thetas) or 20), 2, 10**18)
+    alphas = _several(given.get("alpha", (1e-3, 0.25) if smooth else 0.05))
+    alpha = _axis("alpha", [_number("alpha", value, *_ALPHA_LIMITS) for value in alphas], smooth)
+
+    theta: tuple[float, ...] = ()
+    if "theta" in given or (smooth and not effects):
+        theta = _axis("theta", list(map(_effect, _several(given.get("theta", (-6, -1))))), smooth)
+    elif effects in ([], ["power"]):
+        power = _number("power", given.get("power", DEFAULT_POWER), 0.01, 0.9999)
+        theta = _axis("theta", [_effect(theta_from_power(power, a, k_max)) for a in alpha], smooth)
+
+    spec = Spec(
+        method=_choice("method", given.get("method", "bu"), METHODS),
+        objective=objective,
+        prior=_number("prior", prior, 0.001, 0.99),
+        calibration=calibration,
+        k_max=k_max,
+        alpha=alpha,
+        theta=theta,
+        theta_prior=_theta_prior(given["theta_prior"]) if "theta_prior" in given else (),
+        thetas=thetas,
+        labels=tuple(map(str, _several(given["labels"]))) if "labels" in given else (),
+        rho=_number("rho", given.get("rho", 0.0), 0.0, 0.95),
+        assumption=str(given.get("assumption", "")),
+        alpha_step=_number("alpha_step", given.get("alpha_step", 0.2), 1e-6, 1.0),
+        theta_step=_number("theta_step", given.get("theta_step", 0.07), 1e-6, 1.0),
+        draws=_whole("draws", given.get("draws", 1_000_000), 1000, 10**8),
+    )
+    _check_combination(spec)
+    return spec
+
+
+def _check_combination(spec: Spec) -> None:
+    if spec.labels and not spec.thetas:
+        raise ValueError("labels name the hypotheses of an unequal design; give thetas too")
+    if spec.thetas:
+        usual = ("bu", "level-by-level", len(spec.thetas), 0.0, "")
+        if (spec.method, spec.calibration, spec.k_max, spec.rho, spec.assumption) != usual:
+            raise ValueError("thetas goes with no method, calibration, k_max, rho or sampler")
+        if len(spec.alpha) > 1:
+            raise ValueError("an unequal design is calibrated at one alpha, not a range")
+        check_unequal(spec.thetas, spec.labels or None, spec.alpha[0])
+    if spec.assumption and (spec.calibration != "monte-carlo" or spec.rho):
+        raise ValueError("a sampler needs the monte-carlo calibration, and replaces rho")
+    if spec.method == "improved-hommel":
+        if spec.objective == "avg" or spec.calibration != "smooth" or spec.rho:
+            raise ValueError(
+                "improved-hommel is calibrated for mix and single, smoothly, under independence"
+            )
+    elif spec.calibration == "monte-carlo":
+        needed = math.ceil(_FEWEST_EXPECTED_REJECTIONS / spec.alpha[0])
+        if spec.draws < needed:
+            raise ValueError(f"alpha={spec.alpha[0]:g} needs {needed:,} draws, not {spec.draws:,}")
+
+
+def _several(value: Any) -> list[Any]:
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    values = list(value) if many else [value]
+    if not values:
+        raise ValueError("an option was given an empty list")
+    return values
+
+
+def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if value not in choices:
+        raise ValueError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
+    return str(value)
+
+
+def _number(name: str, value: Any, low: float, high: float) -> float:
+    if not (isinstance(value, Real) and low <= float(value) <= high):
+        raise ValueError(f"{name} is {value!r}; the generator covers {low:g}..{high:g}")
+    return float(value)
+
+
+def _whole(name: str, value: Any, low: int, high: int) -> int:
+    if not (isinstance(value, Integral) and low <= int(value) <= high):
+        raise ValueError(f"{name} is {value!r}; expected a whole number, {low:,}..{high:.3g}")
+    return int(value)
+
+
+def _effect(theta: Any) -> float:
+    return -_number("|theta|", abs(theta) if isinstance(theta, Real) else theta, *_EFFECT_LIMITS)
+
+
+def _axis(name: str, values: list[float], smooth: bool) -> tuple[float, ...]:
+    """The ends of a range for a smooth design; otherwise every value is a node."""
+    nodes = sorted(set(values))
+    if len(nodes) > 1 and math.isclose(nodes[0], nodes[-1], rel_tol=1e-6):
+        raise ValueError(f"the {name} range {nodes[0]!r}..{nodes[-1]!r} is too narrow; give one")
+    return tuple(sorted({nodes[0], nodes[-1]}) if smooth else nodes)
+
+
+def _theta_prior(value: Any) -> tuple[tuple[float, float], ...]:
+    pairs = _several(value.items() if isinstance(value, Mapping) else value)
+    if len(pairs) > 100 or any(len(_several(pair)) != 2 for pair in pairs):
+        raise ValueError(f"theta_prior is {value!r}; expected up to 100 (theta, weight) pairs")
+    return tuple((_effect(t), _number("a theta_prior weight", w, 1e-9, 1e9)) for t, w in pairs)
+
+
+def _mixture(pairs: tuple[tuple[float, float], ...]) -> Alternative:
+    total = math.fsum(weight for _, weight in pairs)
+    return Alternative(tuple(t for t, _ in pairs), tuple(weight / total for _, weight in pairs))

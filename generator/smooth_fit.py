@@ -1,0 +1,213 @@
+"""The smooth fit: every level's threshold at once, as a curve in log k.
+
+The unknown is y = log(scaled t_k) - log g(alpha/k) at the knots. Gauss-Newton drives each
+log(size/alpha) to zero under a light penalty on y's curvature.
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from butables.model import Alternative, Floats, Ints, z_scores
+from butables.storage.design import Design
+from butables.storage.interpolation import level_matrix
+
+from .estimator import NullBlock, WalkBlock, null_blocks
+from .grid import FITTED_LEVELS, KNOTS, samples_at
+from .points import Scramble, Stream
+from .runner import Run
+
+_PILOT_ALPHAS = 7  # alphas to a pilot task
+_PILOT_THINNING = 8
+_EASY_THETA = -3.0  # from here to stronger effects, a flat start converges
+_CONTINUATION_STEP = 0.15  # in log |theta|
+_FLAT_START = 0.5
+# Where no exact fit exists, a size above alpha costs far more than one below it.
+_EXCESS_COST, _QUADRATIC_ZONE = 30.0, 0.01
+# Late thresholds barely affect any size, so they are held straighter than early ones.
+_CURVATURE_COST, _CURVATURE_COST_CAP = 1e-5, 1e-2
+_RIDGE = 1e-8
+
+
+def fit_smooth(
+    design: Design, k_max: int, alphas: Floats, thetas: Floats, seed: int, run: Run
+) -> tuple[Floats, Floats]:
+    """The knots, and the scaled thresholds there, indexed [alpha, theta, knot]."""
+    groups = np.array_split(alphas, math.ceil(len(alphas) / _PILOT_ALPHAS))
+    pilots = run(f"{design.name} pilot", _pilot, [(design, k_max, a, thetas, seed) for a in groups])
+    starts = np.concatenate(pilots, axis=1)
+    tasks = [
+        (design, k_max, alphas, theta, start, seed)
+        for theta, start in zip(thetas.tolist(), starts, strict=True)
+    ]
+    columns = run(f"{design.name} fit", _polish, tasks)
+    return np.array(KNOTS.up_to(k_max), float), np.stack(columns, axis=1)
+
+
+def fit_samples(level: int) -> int:
+    return samples_at(level, values=2**22, fewest=256, most=8192)
+
+
+def _pilot(design: Design, k_max: int, alphas: Floats, thetas: Floats, seed: int) -> Floats:
+    """Rough y at each theta. Weak effects have false minima, so approach them step by step."""
+    blocks = _fit_blocks(seed, k_max, design.rho, _PILOT_THINNING)
+    y = np.full((len(alphas), len(KNOTS.up_to(k_max))), _FLAT_START)
+    rows, previous = [], min(_EASY_THETA, thetas[0])
+    for theta in thetas.tolist():
+        steps = math.ceil(math.log(previous / theta) / _CONTINUATION_STEP)
+        for stop in np.geomspace(previous, theta, steps + 1)[min(steps, 1) :].tolist():
+            alternative = _with_mean(design.alternative(theta), stop)
+            problem = _Problem(blocks, alphas, alternative, design.weight)
+            y = problem.solve(y, tolerance=2e-3, evaluations=12)
+        rows.append(y)
+        previous = theta
+    return np.array(rows)
+
+
+def _with_mean(alternative: Alternative, theta: float) -> Alternative:
+    factor = theta / alternative.mean_theta
+    return Alternative(tuple(factor * t for t in alternative.thetas), alternative.shares)
+
+
+def _polish(
+    design: Design, k_max: int, alphas: Floats, theta: float, start: Floats, seed: int
+) -> Floats:
+    blocks = _fit_blocks(seed, k_max, design.rho, 1)
+    problem = _Problem(blocks, alphas, design.alternative(theta), design.weight)
+    return np.exp(problem.solve(start, tolerance=1e-3, evaluations=6) + problem.baseline)
+
+
+_blocks_lock = threading.Lock()
+
+
+def _fit_blocks(seed: int, k_max: int, rho: float, thinning: int) -> dict[int, list[NullBlock]]:
+    """One set of points for every node, so that their noise is smooth across the grid."""
+    with _blocks_lock:
+        return draw_fit_blocks(seed, k_max, rho, thinning)
+
+
+@lru_cache(maxsize=2)
+def draw_fit_blocks(seed: int, k_max: int, rho: float, thinning: int) -> dict[int, list[NullBlock]]:
+    return {
+        level: list(
+            null_blocks(
+                Scramble(seed, (Stream.FIT, level)), level, fit_samples(level) // thinning, rho
+            )
+        )
+        for level in FITTED_LEVELS.up_to(k_max)
+    }
+
+
+class _Problem:
+    """The fits at one alternative, for several alphas side by side."""
+
+    def __init__(
+        self,
+        blocks: dict[int, list[NullBlock]],
+        alphas: Floats,
+        alternative: Alternative,
+        weight: float,
+    ) -> None:
+        self.blocks, self.alphas = blocks, alphas
+        self.alternative, self.weight = alternative, weight
+        knots = np.array(KNOTS.up_to(max(blocks)), float)
+        self.to_levels = level_matrix(knots, max(blocks))
+        self.baseline = np.log(alternative.ratio(z_scores(alphas[:, None] / knots)))
+        self.penalty = _curvature_penalty(knots)
+
+    def solve(self, start: Floats, *, tolerance: float, evaluations: int) -> Floats:
+        """Step until no log size would move by more than `tolerance`; that last step is taken."""
+        y, active = start.copy(), np.arange(len(start))
+        residuals, jacobian = self._evaluate(y, active)
+        reach = np.ones(len(y))
+        for _ in range(evaluations):
+            step = self._step(y[active], residuals[active], jacobian[active])
+            step *= (reach[active] / np.maximum(1, np.abs(step).max(axis=1)))[:, None]
+            settled = np.abs(_times(jacobian[active], step)).max(axis=1) < tolerance
+            y[active[settled]] += step[settled]
+            active, trial = active[~settled], (y[active] + step)[~settled]
+            if not active.size:
+                break
+            new_residuals, new_jacobian = self._evaluate(trial, active)
+            better = self._cost(trial, new_residuals) < self._cost(y[active], residuals[active])
+            moved = active[better]
+            y[moved] = trial[better]
+            residuals[moved], jacobian[moved] = new_residuals[better], new_jacobian[better]
+            reach[active] = np.where(better, np.minimum(1, 2 * reach[active]), reach[active] / 3)
+        return y
+
+    def _evaluate(self, y: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """log(size/alpha) at each fitted level, and its derivatives in y."""
+        alphas = self.alphas[rows]
+        thresholds = np.exp((y + self.baseline[rows]) @ self.to_levels.T)
+        sizes = np.zeros((len(rows), len(self.blocks)))
+        jacobian = np.zeros((*sizes.shape, y.shape[1]))
+        for index, (level, blocks) in enumerate(self.blocks.items()):
+            row_thresholds = np.ascontiguousarray(thresholds[:, : level - 1])
+            for null in blocks:
+                block = WalkBlock(null, self.alternative, self.weight)
+                share, slopes = block.sizes_and_jacobian(row_thresholds, alphas)
+                sizes[:, index] += share
+                jacobian[:, index] += slopes @ self.to_levels[: level - 1]
+        # The control variate can take the estimate of a vanishing size below zero.
+        sizes = np.maximum(sizes, 1e-3 * alphas[:, None])
+        return np.log(sizes / alphas[:, None]), jacobian / sizes[..., None]
+
+    def _cost(self, y: Floats, residuals: Floats) -> Floats:
+        cost: Floats = _loss(residuals).value.sum(axis=1) + ((y @ self.penalty) * y).sum(axis=1)
+        return cost
+
+    def _step(self, y: Floats, residuals: Floats, jacobian: Floats) -> Floats:
+        """The step that minimises the cost of the linearised residuals, by damped Newton."""
+        step, transposed = np.zeros_like(y), jacobian.swapaxes(1, 2)
+        stiffness = 2 * (self.penalty + _RIDGE * np.eye(y.shape[1]))
+        for _ in range(40):
+            linear = residuals + _times(jacobian, step)
+            loss, cost = _loss(linear), self._cost(y + step, linear)
+            gradient = _times(transposed, loss.slope) + 2 * (y + step) @ self.penalty
+            hessian = transposed @ (loss.stiffness[..., None] * jacobian) + stiffness
+            change = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
+            for _ in range(12):
+                worse = self._cost(y + step + change, linear + _times(jacobian, change)) > cost
+                if not (worse & (np.abs(change).max(axis=1) > 1e-6)).any():
+                    break
+                change[worse] /= 2
+            step += change
+            if np.abs(change).max() < 1e-5:
+                break
+        return step
+
+
+@dataclass(frozen=True)
+class _Loss:
+    value: Floats
+    slope: Floats
+    stiffness: Floats
+
+
+def _loss(residuals: Floats) -> _Loss:
+    """Quadratic near zero, linear in a shortfall, and steep in an excess."""
+    zone, excess = _QUADRATIC_ZONE, np.maximum(residuals, 0)
+    softened = np.hypot(residuals, zone)
+    return _Loss(
+        value=2 * zone * (softened - zone) + _EXCESS_COST * excess**2,
+        slope=2 * zone * residuals / softened + 2 * _EXCESS_COST * excess,
+        stiffness=2 * zone / softened + 2 * _EXCESS_COST * (residuals > 0),
+    )
+
+
+def _curvature_penalty(knots: Floats) -> Floats:
+    gaps = np.diff(np.log(knots))
+    slopes = np.diff(np.eye(len(knots)), axis=0) / gaps[:, None]
+    bends = np.diff(slopes, axis=0)
+    costs = np.minimum(_CURVATURE_COST * (knots[1:-1] / 3) ** 2, _CURVATURE_COST_CAP)
+    penalty: Floats = bends.T @ (bends * (2 * costs / (gaps[1:] + gaps[:-1]))[:, None])
+    return penalty
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    product: Floats = (matrices @ vectors[..., None])[..., 0]
+    return product

@@ -1,0 +1,47 @@
+"""A fresh audit of a finished table."""
+
+from butables.storage.audit_summary import AuditSummary
+from butables.storage.subsets import SubsetDesign
+from butables.storage.table import Entry, Table
+
+from .audit import FRESH_AUDIT, audit, summarise
+from .counting import Sampler
+from .measure import Meter
+from .points import Scramble, Stream
+from .runner import check_workers, open_runner
+from .unequal import audit_unequal
+
+
+def audit_table(
+    table: Table,
+    *,
+    seed: int,
+    effort: float,
+    sampler: Sampler | None,
+    workers: int | None,
+    progress: bool,
+) -> dict[str, AuditSummary]:
+    """One summary for each design, by name."""
+    if not 0 < effort <= 1000:
+        raise ValueError(f"effort is {effort!r}; expected a number above 0, up to 1000")
+    if not (isinstance(seed, int) and seed >= 0):
+        raise ValueError(f"seed is {seed!r}; expected a whole number, 0 or more")
+    check_workers(workers, None)
+    for entry in table.entries:
+        if entry.design.custom_null and not sampler:
+            raise ValueError(
+                f"{table.path} is intact, but it assumes {entry.design.assumption}; "
+                "audit it from Python with butables.verify(path, sampler=...)"
+            )
+        if sampler and not entry.design.custom_null:
+            raise ValueError(f"{table.path} was not calibrated on a sampler")
+    with open_runner(workers=workers, progress=progress) as run:
+        meter = Meter(run, sampler)
+        return {entry.design.name: _audit(entry, meter, seed, effort) for entry in table.entries}
+
+
+def _audit(entry: Entry, meter: Meter, seed: int, effort: float) -> AuditSummary:
+    if isinstance(entry, SubsetDesign):
+        return audit_unequal(entry, seed, meter.run, effort)
+    scramble = Scramble(seed, (Stream.VERIFY,))
+    return summarise(entry, audit(entry, meter, scramble, FRESH_AUDIT.scaled(effort)))
