@@ -1,5 +1,6 @@
 """`butables info`: what a table covers, how it was made, and how its audit went."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -7,8 +8,22 @@ import click
 
 from butables.cli.emit import emit_csv, emit_json, to_json
 from butables.cli.options import format_option
+from butables.cli.text import printable, short
+from butables.model import Floats
 from butables.storage.audit_summary import AuditSummary
-from butables.storage.table import Entry, Table, load_table
+from butables.storage.subsets import SubsetDesign
+from butables.storage.surface import Surface
+from butables.storage.table import Table, load_table
+
+_PROVENANCE = (
+    "path",
+    "table_id",
+    "content_hash",
+    "format_version",
+    "generator_version",
+    "seed",
+    "recipe",
+)
 
 
 @click.command("info")
@@ -22,13 +37,13 @@ def command(path: str | None, output_format: str) -> None:
     table = load_table(path)
     designs = [_describe(entry) for entry in table.entries]
     if output_format == "json":
-        emit_json({**_provenance(table), "designs": designs})
+        emit_json({**{name: getattr(table, name) for name in _PROVENANCE}, "designs": designs})
     elif output_format == "csv":
         rows = [{"table_id": table.table_id, **_flatten(design)} for design in designs]
         header = list({name: None for row in rows for name in row})
         emit_csv(header, ([row.get(name) for name in header] for row in rows))
     else:
-        click.echo("\n".join(_lines(table)))
+        click.echo("\n".join(map(printable, _lines(table))))
 
 
 def audit_lines(summary: AuditSummary) -> list[str]:
@@ -46,31 +61,83 @@ def audit_lines(summary: AuditSummary) -> list[str]:
     return lines
 
 
-def _provenance(table: Table) -> dict[str, Any]:
-    names = "path table_id content_hash format_version generator_version seed recipe"
-    return {name: getattr(table, name) for name in names.split()}
-
-
-def _describe(entry: Entry) -> dict[str, Any]:
+def _describe(entry: Surface | SubsetDesign) -> dict[str, Any]:
     design = entry.design
+    if isinstance(entry, SubsetDesign):
+        coverage: dict[str, Any] = {
+            "k": entry.k,
+            "alpha": entry.alpha,
+            "thetas": entry.thetas,
+            "labels": entry.labels,
+        }
+    else:
+        coverage = {
+            "k_max": entry.k_max,
+            "alpha_min": entry.alpha[0],
+            "alpha_max": entry.alpha[-1],
+            "theta_min": entry.theta[0],
+            "theta_max": entry.theta[-1],
+            "interpolated": design.interpolated,
+            "theta_prior": design.theta_prior and asdict(design.theta_prior),
+        }
     return {
         "name": design.name,
         "method": design.method,
         "objective": design.objective,
+        "prior": design.prior if design.objective == "mix" else None,
         "calibration": design.calibration,
         "assumption": design.assumption,
-        "k_max": entry.k_max,
+        **coverage,
         "audit": entry.audit and {"passed": entry.audit.passed, **asdict(entry.audit)},
     }
 
 
 def _flatten(design: dict[str, Any]) -> dict[str, Any]:
     audit = {f"audit_{name}": value for name, value in (design["audit"] or {}).items()}
-    return {name: value for name, value in design.items() if name != "audit"} | audit
+    return {
+        name: to_json(value) if isinstance(value, tuple | dict) else value
+        for name, value in design.items()
+        if name != "audit"
+    } | audit
 
 
-def _lines(table: Table) -> list[str]:
-    lines = [f"{name}: {to_json(value)}" for name, value in _provenance(table).items()]
+def _lines(table: Table) -> Iterator[str]:
+    yield f"Table {table.table_id}"
+    yield f"  file {table.path}"
+    yield f"  SHA-256 of the content {table.content_hash}"
+    yield f"  format {table.format_version}, generator {table.generator_version}, seed {table.seed}"
     for entry in table.entries:
-        lines += ["", entry.design.name, *(audit_lines(entry.audit) if entry.audit else [])]
-    return lines
+        design = entry.design
+        prior = f" (prior {design.prior:g})" if design.objective == "mix" else ""
+        yield ""
+        yield f"{design.method}, objective {design.objective}{prior}"
+        yield f"  {_coverage(entry)}"
+        yield f"  {design.calibration} calibration; assumes {design.assumption}"
+        yield from (f"  {line}" for line in (audit_lines(entry.audit) if entry.audit else ()))
+    yield ""
+    yield "Recipe"
+    for name, value in table.recipe.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            yield f"  {name}:"
+            yield from (f"    {to_json(item)}" for item in value)
+        else:
+            yield f"  {name}: {to_json(value)}"
+
+
+def _coverage(entry: Surface | SubsetDesign) -> str:
+    if isinstance(entry, SubsetDesign):
+        names = entry.labels or [f"H{number}" for number in range(1, entry.k + 1)]
+        thetas = (f"{name} {short(t, 6)}" for name, t in zip(names, entry.thetas, strict=True))
+        return f"K = {entry.k}; alpha {short(entry.alpha, 12)}; theta: {', '.join(thetas)}"
+    interpolated, prior = entry.design.interpolated, entry.design.theta_prior
+    theta = f"theta {_span(entry.theta, interpolated)}"
+    if prior:
+        pairs = zip(prior.thetas, prior.shares, strict=True)
+        theta = "a prior over theta: " + ", ".join(f"{t:g} ({share:.3g})" for t, share in pairs)
+    return f"K up to {entry.k_max:,}; alpha {_span(entry.alpha, interpolated)}; {theta}"
+
+
+def _span(axis: Floats, interpolated: bool) -> str:
+    if interpolated and axis.size > 1:
+        return f"{short(axis[0], 12)} to {short(axis[-1], 12)}"
+    return ", ".join(short(node, 12) for node in axis) + " only"

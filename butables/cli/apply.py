@@ -1,0 +1,174 @@
+"""`butables apply`: decide the p-values in a file."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from butables.cli.destinations import check_destinations, format_for, suffix_of, write_text
+from butables.cli.emit import emit_data
+from butables.cli.options import design_options, format_option
+from butables.cli.progress import show_progress
+from butables.cli.report.as_csv import csv_report_chunks
+from butables.cli.report.as_json import json_chunks
+from butables.cli.report.as_text import text_chunks, totals_line
+from butables.cli.report.build import build_report
+from butables.cli.report.content import CHOOSE_BEFOREHAND, Report
+from butables.extras import import_extra
+from butables.files.families import Families, Selection, read_families
+from butables.files.progress import unwatched
+from butables.files.sheet import Dialect
+from butables.files.source import parse, parse_typed, read_path, read_stream
+from butables.settings import METHODS, read_settings
+
+
+@click.command("apply")
+@click.argument("path", metavar="[FILE]", required=False)
+@click.option("-p", "typed", metavar="P,P,...", multiple=True, help="P-values, in place of FILE.")
+@click.option("--column", "columns", metavar="NAME", multiple=True, help="The column of p-values.")
+@click.option("--by", metavar="NAME", multiple=True, help="Rows equal in this column are a family.")
+@click.option("--rows", is_flag=True, help="Each row is a family.")
+@click.option("--label", "labels", metavar="NAME", multiple=True, help="The column of labels.")
+@click.option(
+    "--nan-policy",
+    type=click.Choice(["raise", "omit"], case_sensitive=False),
+    default="raise",
+    show_default=True,
+    help="Stop at a missing p-value, or leave it out of its family.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(METHODS, case_sensitive=False),
+    default="bu",
+    show_default=True,
+    help="The procedure.",
+)
+@design_options
+@click.option("--compare", is_flag=True, help="Show every method side by side.")
+@click.option("--explain", is_flag=True, help="List the steps, and word a methods section.")
+@click.option("--no-adjusted", is_flag=True, help="Skip the adjusted p-values, to save time.")
+@click.option("--plot", metavar="FILE", help="Draw p-values against their critical values.")
+@format_option
+@click.option("-o", "--output", metavar="FILE", help="Write here; .csv or .json sets the format.")
+@click.option("--force", is_flag=True, help="Let --output and --plot replace an existing file.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251.")
+@click.option(
+    "--header-line", metavar="N", type=click.IntRange(0), help="The header's line; 0 for none."
+)
+@click.option("--exact-names", is_flag=True, help="Let families' names differ by case alone.")
+def command(
+    path: str | None,
+    typed: tuple[str, ...],
+    columns: tuple[str, ...],
+    by: tuple[str, ...],
+    rows: bool,
+    labels: tuple[str, ...],
+    nan_policy: str,
+    compare: bool,
+    explain: bool,
+    no_adjusted: bool,
+    plot: str | None,
+    output_format: str,
+    output: str | None,
+    force: bool,
+    sheet: str | None,
+    encoding: str | None,
+    header_line: int | None,
+    exact_names: bool,
+    **design: Any,
+) -> None:
+    """Decide which hypotheses to reject.
+
+    FILE is CSV, TSV, a plain list, JSON or xlsx, or - for standard input. It is one family unless
+    --by or --rows divides it. A column is given by name or by number; --by and --label may be
+    repeated, and so may --column with --rows.
+    """
+    output = None if output == "-" else output
+    if click.get_current_context().get_parameter_source("output_format") is ParameterSource.DEFAULT:
+        output_format = format_for(output)
+    selection = Selection(columns, by, labels, rows, header_line, exact_names, nan_policy)
+    _check_usage(path, typed, selection, explains_csv=explain and output_format == "csv")
+    read_settings(**{name: value for name, value in design.items() if name != "tables"})
+    check_destinations(output, plot, (path, design["tables"]), force=force)
+    if plot:
+        import_extra("matplotlib", "plot")
+        from butables.cli.report import as_figure
+        from butables.plots.saving import check_figure_path, save_figure
+
+        check_figure_path(plot, replace=force)
+
+    families = _read(path, typed, selection, encoding, sheet)
+    if plot:
+        as_figure.check_panels(families)
+    report = build_report(
+        families, design, compare=compare, explain=explain, adjust=not no_adjusted
+    )
+    for note in report.notes + [CHOOSE_BEFOREHAND] * (compare and output_format == "csv"):
+        click.echo(f"Warning: {note}", err=True)
+    if plot:
+        save_figure(as_figure.draw(report), plot, replace=force)
+    _write(report, output_format, output, force)
+
+
+def _check_usage(
+    path: str | None, typed: tuple[str, ...], selection: Selection, *, explains_csv: bool
+) -> None:
+    divides = bool(selection.columns or selection.by or selection.labels or selection.rows)
+    for is_wrong, message in (
+        (path is None and not typed, "Give a FILE, - for standard input, or -p 0.01,0.03."),
+        (path is not None and typed, "Give a FILE or -p, not both. Quote a list that has spaces."),
+        (typed and divides, "--column, --by, --label and --rows are for a FILE; -p is one family."),
+        (selection.by and selection.rows, "Give --by for long data or --rows for wide, not both."),
+        (len(selection.columns) > 1 and not selection.rows, "Several --column need --rows."),
+        (explains_csv, "--explain needs --format text or json."),
+    ):
+        if is_wrong:
+            raise click.UsageError(message)
+
+
+def _read(
+    path: str | None,
+    typed: tuple[str, ...],
+    selection: Selection,
+    encoding: str | None,
+    sheet_name: str | None,
+) -> Families:
+    with _blamed_on({None: "-p", "-": "standard input"}.get(path, path)):
+        if path is None:
+            return read_families(parse_typed(typed), selection)
+        content = read_stream(sys.stdin.buffer) if path == "-" else read_path(path)
+        sheet = parse(content, encoding=encoding, sheet_name=sheet_name, progress=show_progress)
+        del content
+        return read_families(sheet, selection, show_progress)
+
+
+@contextmanager
+def _blamed_on(source: str | None) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from error
+
+
+def _write(report: Report, output_format: str, output: str | None, force: bool) -> None:
+    # On one terminal, a bar would be drawn across the results.
+    progress = show_progress if output or not sys.stdout.isatty() else unwatched
+    dialect = Dialect()
+    if output_format == "csv":
+        dialect = report.families.sheet.dialect
+        chunks = csv_report_chunks(report, progress, "\t" if suffix_of(output) == ".tsv" else None)
+    elif output_format == "json":
+        chunks = json_chunks(report, progress)
+    else:
+        chunks = text_chunks(report, progress)
+    if output:
+        write_text(output, chunks, dialect, force=force)
+        click.echo(f"{totals_line(report)}. Wrote {output}.", err=True)
+    elif output_format == "text":
+        sys.stdout.writelines(chunks)
+    else:
+        emit_data(chunks)

@@ -1,0 +1,51 @@
+"""Where `apply` writes: never over what it reads."""
+
+import codecs
+import contextlib
+import os
+import sys
+from collections.abc import Iterable
+from itertools import chain
+
+from butables.atomic import check_writable, write_atomically
+from butables.files.sheet import Dialect
+
+_FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
+
+
+def suffix_of(path: str | None) -> str:
+    return os.path.splitext(path or "")[1].lower()
+
+
+def format_for(path: str | None) -> str:
+    """The format that a file's name asks for."""
+    return _FORMATS.get(suffix_of(path), "text")
+
+
+def check_destinations(
+    output: str | None, plot: str | None, sources: Iterable[str | None], *, force: bool
+) -> None:
+    """Refuse before any work is done. In `sources`, "-" stands for standard input."""
+    if suffix_of(output) in (".xlsx", ".xls", ".xlsm", ".ods"):
+        raise ValueError(f"{output}: workbooks are not written; a .csv file opens in a spreadsheet")
+    if output and plot and os.path.realpath(output) == os.path.realpath(plot):
+        raise ValueError(f"{output}: --output and --plot name the same file")
+    read = list(filter(None, sources))
+    for path in filter(None, (output, plot)):
+        if any(_is_same_file(path, source) for source in read):
+            raise ValueError(f"{path} is an input, and is never overwritten; choose another name")
+        check_writable(path, replace=force)
+
+
+def _is_same_file(path: str, source: str) -> bool:
+    with contextlib.suppress(OSError):
+        status = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+        return os.path.samestat(os.stat(path), status)
+    return False
+
+
+def write_text(path: str, chunks: Iterable[str], dialect: Dialect, *, force: bool) -> None:
+    """Write in the dialect's encoding."""
+    marked = chain(["\ufeff"] * dialect.bom, chunks)
+    content = codecs.iterencode(marked, dialect.encoding, "backslashreplace")
+    write_atomically(path, content, replace=force)

@@ -1,0 +1,1 @@
+"""The output of `butables apply`, in each of its forms."""

@@ -1,0 +1,101 @@
+"""The user's rows, in order, with the decisions in added columns."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from butables.cli.report.content import BLOCK_VALUES, Report, adjusted_cells
+from butables.files.csv_writer import csv_chunks, format_cell, guard
+from butables.files.families import Families
+from butables.files.names import fold
+from butables.files.progress import Progress
+from butables.model import Ints
+
+_DECIMAL_COMMA, _DECIMAL_POINT = re.compile(r",\d"), re.compile(r"\.\d")
+_SAMPLE_ROWS = 1000
+_PREFIX = "butables_"
+
+
+def csv_report_chunks(report: Report, progress: Progress, delimiter: str | None) -> Iterator[str]:
+    """`delimiter` overrides the input's."""
+    sheet = report.families.sheet
+    decimal = _decimal_mark(report.families)
+    if delimiter is None and sheet.dialect.delimiter not in (None, " "):
+        delimiter = sheet.dialect.delimiter
+    delimiter = delimiter or (";" if decimal == "," else ",")
+    if sheet.dialect.declares_delimiter:
+        yield f"sep={delimiter}{sheet.dialect.newline}"
+    yield from csv_chunks(_rows(report, decimal, progress), delimiter, sheet.dialect.newline)
+
+
+def _decimal_mark(families: Families) -> str:
+    sheet = families.sheet
+    sample = " ".join(row[c] for row in sheet.rows[:_SAMPLE_ROWS] for c in families.p_columns)
+    commas, points = len(_DECIMAL_COMMA.findall(sample)), len(_DECIMAL_POINT.findall(sample))
+    return "," if commas > points else "."
+
+
+def _rows(report: Report, decimal: str, progress: Progress) -> Iterator[list[str]]:
+    families, sheet = report.families, report.families.sheet
+    n, per_row = len(sheet.rows), len(families.p_columns)
+    family_at = np.empty(len(families.p), np.intp)
+    family_at[families.order] = np.repeat(np.arange(len(families)), np.diff(families.starts))
+    step = max(1, BLOCK_VALUES // per_row)
+    starts = range(0, n, step)
+    for start in progress(starts, len(starts), "Writing"):
+        firsts = np.arange(start, min(start + step, n)) * per_row
+        names, columns = zip(*_added(report, firsts, family_at[firsts], decimal), strict=True)
+        if start == 0:
+            yield list(map(guard, _header(families, names)))
+        added = zip(*columns, strict=True)
+        for row, cells in zip(sheet.rows[start : start + step], added, strict=True):
+            yield [*map(guard, row), *cells]
+
+
+def _added(
+    report: Report, firsts: Ints, family: Ints, decimal: str
+) -> Iterator[tuple[str, list[str]]]:
+    """Our columns, for the rows whose p-values start at `firsts`."""
+    families, members = report.families, family.tolist()
+    number = partial(format_cell, decimal=decimal)
+    yield "k", [str(report.decisions.k[member]) for member in members]
+    if isinstance(report.decisions.design.theta, np.ndarray):  # one for each family
+        thetas = [report.decisions.theta[member] for member in members]
+        cells = {theta: number(theta) for theta in set(thetas)}
+        yield "theta", [cells[theta] for theta in thetas]
+    for method, decisions in (report.compared or {"": report.decisions}).items():
+        if families.is_wide:
+            counts = [str(decisions.n_rejected[member]) for member in members]
+            yield _joined(method, "n_rejected"), counts
+        for offset, column in enumerate(families.p_columns):
+            name = _name(families, column) if families.is_wide else ""
+            if decisions.adjusted is not None:
+                adjusted = adjusted_cells(decisions, firsts + offset, repr, "")
+                yield _joined(name, method, "adjusted"), [c.replace(".", decimal) for c in adjusted]
+            yield _joined(name, method, "decision"), report.verdicts(decisions, firsts + offset)
+
+
+def _joined(*parts: str) -> str:
+    return "_".join(filter(None, parts))
+
+
+def _name(families: Families, column: int) -> str:
+    is_only_p = families.p_columns == [column]
+    return families.sheet.name(column) or ("p" if is_only_p else f"column{column + 1}")
+
+
+def _header(families: Families, added: tuple[str, ...]) -> list[str]:
+    """The user's names, then ours; one that is taken gets a prefix."""
+    sheet = families.sheet
+    header = list(sheet.header or (_name(families, column) for column in range(sheet.width)))
+    taken = set(map(fold, header))
+    for name in added:
+        unique, attempt = name, 0
+        while fold(unique) in taken:
+            attempt += 1
+            unique = _PREFIX + name + (f"_{attempt}" if attempt > 1 else "")
+        taken.add(fold(unique))
+        header.append(unique)
+    return header

@@ -1,0 +1,45 @@
+"""Running the chosen method, and for a comparison the others, on a file's families."""
+
+from typing import Any
+
+from butables.cli.progress import show_progress
+from butables.cli.report.content import Report
+from butables.errors import TableRangeError
+from butables.files.decisions import Decisions, decide_all
+from butables.files.families import Families
+from butables.settings import METHODS, TABULATED_METHODS
+from butables.storage.subsets import SubsetDesign
+from butables.storage.table import load_table
+
+
+def build_report(
+    families: Families, options: dict[str, Any], *, compare: bool, explain: bool, adjust: bool
+) -> Report:
+    """`options` are the keywords of `butables.apply`."""
+    chosen, notes = options["method"], list(families.notes)
+    uses_table = compare or chosen in TABULATED_METHODS
+    entries = load_table(options["tables"]).entries if uses_table and options["tables"] else ()
+    unequal = [entry for entry in entries if isinstance(entry, SubsetDesign)]
+    if unequal and not (families.labels and all(entry.labels for entry in unequal)):
+        notes.append("hypotheses were matched to the table's thetas by position, not by label")
+    if not uses_table:
+        unused = [name for name in ("theta", "power", "tables") if options[name] is not None]
+        notes += [f"--{name} has no effect on {chosen}" for name in unused]
+
+    def run(method: str) -> Decisions:
+        by_label = bool(unequal) and method == "bu"
+        with_method = {**options, "method": method}
+        return decide_all(
+            families, with_method, by_label=by_label, adjust=adjust, progress=show_progress
+        )
+
+    decisions = run(chosen)
+    compared = {chosen: decisions} if compare else {}
+    for method in METHODS:
+        if compare and method != chosen:
+            try:
+                compared[method] = run(method)
+            except TableRangeError as error:
+                notes.append(f"{method} is left out of the comparison: {error}")
+    has_theta_prior = any(entry.design.theta_prior for entry in entries)
+    return Report(families, decisions, compared, notes, explain, has_theta_prior)

@@ -1,0 +1,97 @@
+"""One cell as a p-value, in the notations that papers and statistics packages use."""
+
+import math
+import re
+from enum import Enum
+from typing import NamedTuple
+
+
+class Reading(Enum):
+    """How a cell became a number."""
+
+    EXACT = "exact"
+    MISSING = "missing"
+    BELOW = "below"  # <0.001
+    ABOVE = "above"  # >0.05, n.s.
+    ROUNDED = "rounded"  # .000
+
+
+class Cell(NamedTuple):
+    value: float
+    reading: Reading
+
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    ".",
+    "-",
+    "--",
+}
+_NOT_SIGNIFICANT = re.compile(r"n\.? ?s\.?|no[nt][ -]?significant")
+# Not NFKC, which would turn the footnote mark in "0.03²" into a digit.
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "\u2212\u2013\u2014\u00b7\u2264\u2265\u2a7d\u2a7e", "---.<><>", "\u200b\ufeff"
+)
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_NOTATION = re.compile(
+    r"""
+    (?:p\s*(?=[<>=]))? (?P<relation>[<>]?) =? \s*
+    # No leading zeros: "03" is what remains of a decimal comma taken for a separator.
+    (?P<digits> [+-]? (?: (?:0|[1-9][0-9]*) (?:[.,][0-9]*)? | [.,][0-9]+ ) )
+    (?: e(?P<exponent>[+-]?[0-9]{1,9})
+      | \s*[x×*]\s*10 (?:\^|\*\*)? (?P<power>-[0-9]{1,9}|⁻[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,9}) )?
+    \s* (?P<percent>%)?
+    # Significance stars and footnote marks.
+    (?: [*†‡ᵃᵇᶜᵈ]+ | (?<=\s)\. | (?<=[.,][0-9]{3})[a-d] )?
+    """,
+    re.VERBOSE,
+)
+
+
+def read_cell(text: str) -> Cell | None:
+    """The number that a cell stands for, in or out of 0..1; None if it is other text.
+
+    A cell that gives only a range is read as the largest p-value in it. Decisions are monotone
+    in p, so that can cost rejections but never adds one.
+    """
+    text = (text if text.isascii() else text.translate(_TO_ASCII)).strip().lower()
+    if text in _MISSING:
+        return Cell(math.nan, Reading.MISSING)
+    match = _NOTATION.fullmatch(text)
+    if not match:
+        return Cell(1.0, Reading.ABOVE) if _NOT_SIGNIFICANT.fullmatch(text) else None
+    digits = match["digits"].replace(",", ".")
+    exponent = match["exponent"] or (match["power"] or "").translate(_SUPERSCRIPTS)
+    shift = int(exponent or 0) - (2 if match["percent"] else 0)
+    value = float(f"{digits}e{shift}") + 0.0
+    if match["relation"] == ">" and 0 <= value <= 1:
+        return Cell(1.0, Reading.ABOVE)
+    decimals = len(digits.partition(".")[2]) - shift
+    # Programs write an exact zero as 0, 0.0 or 0.00E+00.
+    if value == 0 and decimals >= 2 and not exponent:
+        return Cell(float(f"5e{-decimals - 1}"), Reading.ROUNDED)
+    return Cell(value, Reading.BELOW if match["relation"] == "<" else Reading.EXACT)
+
+
+def is_number(text: str) -> bool:
+    cell = read_cell(text)
+    return cell is not None and cell.reading is not Reading.MISSING
+
+
+def is_missing(text: str) -> bool:
+    cell = read_cell(text)
+    return cell is not None and cell.reading is Reading.MISSING
+
+
+def is_whole(text: str) -> bool:
+    """Whether a cell is bare digits, as counts and row numbers are."""
+    return text.strip().isdecimal()

@@ -1,0 +1,158 @@
+"""Telling a file's title, header and data apart."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from butables.files.cells import is_missing, is_number, is_whole
+from butables.files.limits import check_size
+from butables.files.names import fold, names_p_values, quote, tidy
+from butables.files.sheet import Row, Sheet
+
+_TOP_ROWS, _SAMPLE_CELLS = 50, 200
+_NUMBER_START = re.compile(r"\s*[<>=+-]?\s*[.,]?\d")
+
+
+def with_header(sheet: Sheet, wanted: Sequence[str], header_line: int | None) -> Sheet:
+    """Split off the header and anything above it, and make the rows equally wide.
+
+    `wanted` are column names that the user gave. `header_line` overrides the search; 0 is none.
+    """
+    if sheet.header is None and sheet.rows:
+        if header_line is None:
+            index = _find_header(sheet.rows[:_TOP_ROWS], wanted)
+        elif header_line == 0:
+            index = None
+        elif header_line in sheet.numbers:
+            index = sheet.numbers.index(header_line)
+        else:
+            raise ValueError(f"{sheet.unit} {header_line} is empty, so it cannot be the header")
+        if index is not None:
+            sheet = _split_at(sheet, index)
+    if not any(sheet.rows):
+        raise ValueError("there is a header but no p-values" if sheet.header else "it is empty")
+    return _squared(sheet)
+
+
+def _find_header(top: list[Row], wanted: Sequence[str]) -> int | None:
+    names = {fold(name) for name in wanted if not is_number(name)}
+    filled = [sum(bool(cell.strip()) for cell in row) for row in top]
+    is_data = [_is_data(row[:_SAMPLE_CELLS]) for row in top]
+    typical = sorted(filled)[len(filled) // 2]
+
+    def rank(index: int) -> tuple[bool, int]:
+        cells = top[index][:_SAMPLE_CELLS]
+        is_named = any(fold(cell) in names or names_p_values(cell) for cell in cells)
+        return is_named and filled[index] >= min(2, typical), _extent(top[index]) + filled[index]
+
+    def is_preamble(index: int, header: int) -> bool:
+        """Details such as "alpha,0.05" are narrower than the header, or set off by its p."""
+        if not is_data[index]:
+            return True
+        is_detail = filled[index] == 2 and not is_number(top[index][0])
+        return is_detail and (filled[header] > 2 or rank(header)[0])
+
+    candidates = [
+        index
+        for index in range(len(top))
+        if not is_data[index] and all(is_preamble(above, index) for above in range(index))
+    ]
+    return max(candidates, key=rank, default=None)
+
+
+def _is_data(row: Row) -> bool:
+    cells = [cell.strip() for cell in row if cell.strip()]
+    numbers = [cell for cell in cells if is_number(cell)]
+    if _counts_columns(row, numbers):
+        return False
+    if len(cells) <= 1:
+        return not cells or is_missing(cells[0]) or bool(numbers) or _is_mistyped(cells[0])
+    # Whole numbers from 2 up may be years or doses that name columns.
+    if any(not is_whole(number) or number in ("0", "1") for number in numbers):
+        return True
+    return all(map(is_missing, cells[1:]))
+
+
+def _is_mistyped(cell: str) -> bool:
+    """Such as "0.O3", but not a title such as "2024 results"."""
+    return bool(_NUMBER_START.match(cell)) and not re.search(r"[^\W\d]{3}", cell)
+
+
+def _counts_columns(row: Row, numbers: list[str]) -> bool:
+    """Whether the row is a header such as 0,1,2, which pandas writes for unnamed columns."""
+    if not numbers or numbers[0] not in ("0", "1"):
+        return False
+    expected = [str(int(numbers[0]) + step) for step in range(len(numbers))]
+    has_corner = numbers[0] == "0" and len(row) == len(numbers) + 1 and not row[0].strip()
+    return numbers == expected and (len(numbers) > 2 or has_corner)
+
+
+def _split_at(sheet: Sheet, index: int) -> Sheet:
+    notes = sheet.notes
+    if index:
+        title = " ".join(sheet.rows[0]).strip()
+        notes += (f"skipped what is above the header in {sheet.place(index)}: {quote(title)}",)
+    return replace(
+        sheet,
+        header=sheet.rows[index],
+        rows=sheet.rows[index + 1 :],
+        numbers=sheet.numbers[index + 1 :],
+        notes=notes,
+    )
+
+
+def _squared(sheet: Sheet) -> Sheet:
+    rows, header = sheet.rows, sheet.header
+    lengths = set(map(len, rows))
+    if header is None:
+        width = max(lengths) if sheet.unit == "item" else max(map(_extent, rows))
+    else:
+        header = tuple(map(tidy, header))
+        if lengths == {len(header) + 1} and _has_row_names(sheet):
+            header = ("", *header)
+        # A cell beyond a CSV header means that the row has slipped; in a workbook it cannot have.
+        width = max(len(header), *lengths) if sheet.unit == "row" else len(header)
+        header += ("",) * (width - len(header))
+    width = max(width, 1)
+    check_size(cells=width * len(rows))
+    if lengths != {width}:
+        _check_lengths(sheet, width)
+        rows = [row[:width] + ("",) * (width - len(row)) for row in rows]
+    return replace(sheet, header=header, rows=rows)
+
+
+def _has_row_names(sheet: Sheet) -> bool:
+    """R's write.table gives the column of row names no place in the header."""
+    if sheet.unit != "line" or not all(row[-1].strip() for row in sheet.rows):
+        return False
+    has_split_number = any(
+        left.strip() == "0" and right[:1].isdigit() and "." not in right
+        for row in sheet.rows[:_TOP_ROWS]
+        for left, right in pairwise(row)
+    )
+    is_unique = len(set(sheet.column(0))) == len(sheet.rows)
+    return is_unique and not (sheet.dialect.delimiter == "," and has_split_number)
+
+
+def _check_lengths(sheet: Sheet, width: int) -> None:
+    by_spaces = sheet.dialect.delimiter == " "
+    for index, row in enumerate(sheet.rows):
+        # Between spaces an empty cell leaves no trace, so a short row cannot be lined up.
+        if (len(row) > width and _extent(row) > width) or (by_spaces and len(row) < width):
+            remedy = (
+                "separate the columns with commas or tabs"
+                if by_spaces
+                else "quote any cell that holds the separator, such as a decimal comma"
+            )
+            raise ValueError(
+                f"{sheet.place(index)} has {len(row)} cells where {width} are expected; {remedy}"
+            )
+
+
+def _extent(row: Row) -> int:
+    """The length of a row without its empty cells at the end."""
+    extent = len(row)
+    while extent and not row[extent - 1].strip():
+        extent -= 1
+    return extent
