@@ -11,7 +11,10 @@ from butables.methods.base import Method
 from butables.model import Ints
 
 # Blocks of this many p-values keep every temporary in cache, and the extra memory constant.
-_BLOCK_VALUES = 1 << 15
+_BLOCK_VALUES = 1 << 16
+# Longer families get larger blocks, since a step costs the same overhead for few as for many.
+_BLOCK_FAMILIES = 1 << 10
+_LARGEST_BLOCK_VALUES = 1 << 19
 
 Operation = Callable[..., NDArray[Any]]
 
@@ -52,7 +55,7 @@ def _blocks(families: Families, k: int) -> Iterator[slice | Ints]:
     if k == 0:
         return
     n, width = families.rows.shape
-    step = max(1, _BLOCK_VALUES // width)
+    step = max(1, _BLOCK_VALUES // width, min(_BLOCK_FAMILIES, _LARGEST_BLOCK_VALUES // width))
     if families.sizes is None:
         yield from (slice(start, start + step) for start in range(0, n, step))
     else:

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -138,16 +139,23 @@ def _as_numbers(p: Any) -> NDArray[Any]:
         raise ValueError(f"p is a {type(p).__name__}; expected a list or array of p-values")
     if values.dtype.kind in "mM":
         raise ValueError(f"p holds {values.dtype} values; expected numbers")
-    is_nested = isinstance(p, list | tuple) and values.ndim > 1
-    if any(map(_is_masked, p if is_nested else [p])):
-        fill = values.dtype.type(np.nan) if values.dtype.kind == "f" else np.nan
-        values = np.where(np.ma.getmaskarray(np.ma.array(p)), fill, values)
-    if values.dtype.kind in "fiu":
+    is_sequence = isinstance(p, list | tuple)
+    # In a list, NumPy turns a bool into a number, and every number into text if one item is text.
+    if values.dtype.kind not in "fiu" or (is_sequence and _holds_bool(p, values.ndim)):
+        values = np.asarray(p, dtype=object)
+    if any(map(_is_masked, p if is_sequence and values.ndim > 1 else [p])):
+        gap = np.float32(np.nan) if values.dtype == np.float32 else np.nan
+        values = np.where(np.ma.getmaskarray(np.ma.array(p)), gap, values)
+    if values.dtype.kind != "O":
         return values
-    # Back to the originals: NumPy turns every number of a list into text if one item is text.
-    items = values if values.dtype.kind == "O" else np.asarray(p, dtype=object)
-    numbers = [_as_number(item, index) for index, item in np.ndenumerate(items)]
-    return np.array(numbers, dtype=float).reshape(items.shape)
+    numbers = [_as_number(item, index) for index, item in np.ndenumerate(values)]
+    return np.array(numbers, dtype=float).reshape(values.shape)
+
+
+def _holds_bool(items: Iterable[Any], depth: int) -> bool:
+    for _ in range(depth - 1):
+        items = chain.from_iterable(row for row in items if isinstance(row, list | tuple))
+    return not {bool, np.bool_}.isdisjoint(map(type, items))
 
 
 def _is_masked(values: object) -> bool:

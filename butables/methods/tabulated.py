@@ -5,12 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from butables.methods.alpha_cubics import AlphaCubics
 from butables.methods.base import SymmetricMethod
 from butables.model import Bools, Floats, Ints
 from butables.rules import last_step, walk, walk_block
 from butables.rules.adjusted import smallest_alphas
+from butables.rules.walk_repeated import RepeatedWalk
 from butables.rules.walk_scalar import ScalarWalk
-from butables.storage.surface import Surface
+from butables.storage.surface import AlphaProfile, Surface
+
+# Cubics stay in the cache of designs, so they must be small.
+_LONGEST_CUBICS = 50
 
 # Given rows of a block, and an alpha and a row of thresholds for each, the rows' counts.
 BlockCounter = Callable[[Ints, Floats, Floats], Ints]
@@ -22,6 +27,7 @@ class Tabulated(SymmetricMethod):
     theta: float
     objective: str
     table_id: str
+    _cubics: AlphaCubics | None = None
 
     def __init__(
         self, surface: Surface, table_id: str, k: int, alpha: float, at: tuple[float, float]
@@ -48,7 +54,7 @@ class Tabulated(SymmetricMethod):
         count = self.counter(sorted_p)
         if not self.surface.design.interpolated:
             return self._smallest_nodes(count, rejected)
-        profile = self.surface.along_alpha(self.k, self.at[1])
+        profile = self._profile()
         return smallest_alphas(
             sorted_p,
             self.alpha,
@@ -61,7 +67,16 @@ class Tabulated(SymmetricMethod):
         above_p = adjusted > p
         if not self.surface.design.interpolated:
             return above_p
-        return above_p & ((adjusted == self._span()[0]) | (adjusted == 1))
+        at_an_end: Bools = (adjusted == self._span()[0]) | (adjusted == 1)
+        return above_p & at_an_end
+
+    def _profile(self) -> AlphaProfile | AlphaCubics:
+        if self._cubics is None:
+            profile = self.surface.along_alpha(self.k, self.at[1])
+            if self.k > _LONGEST_CUBICS or self.surface.alpha.size == 1:
+                return profile
+            self._cubics = AlphaCubics(profile)
+        return self._cubics
 
     def _span(self) -> tuple[float, float]:
         """The range of alpha, with the caller's alpha in place of an end that it rounds to."""
@@ -103,7 +118,7 @@ class BottomUp(Tabulated):
         )
 
     def counter(self, sorted_p: Floats) -> BlockCounter:
-        return walk_block.Block(sorted_p, self.alternative, self.weight).count_rejections
+        return RepeatedWalk(sorted_p, self.alternative, self.weight).count_rejections
 
     def critical_sorted(self, sorted_p: Floats) -> Floats:
         return walk.critical_values(

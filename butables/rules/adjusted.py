@@ -5,6 +5,7 @@ logarithmic. The search ends on a fixed grid of those, so that its answer depend
 path taken nor on the other families of a batch.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ Bits = NDArray[np.int64]
 # Grid points end in this many zero bits, which puts them at most 2**-20 apart, relatively.
 _GRID_SHIFT = 32
 # A round costs about as much in overhead as walking this many p-values.
-_ROUND_VALUES = 4096
+_ROUND_VALUES = 6144
 _CHUNK_VALUES = 1 << 16
 _FEWEST_IN_CHUNK = 16
 _SHORT_FAMILY = 64
@@ -90,12 +91,18 @@ def _narrow(brackets: _Brackets, count: Counter, k: int) -> _Brackets:
     family, low, high, first, stop = brackets
     below = low >> _GRID_SHIFT
     cells = ((high - 1) >> _GRID_SHIFT) - below + 1
-    parts = min(max(_ROUND_VALUES // (k * len(family)), 2), int(cells.max()))
+    parts = _parts(int(cells.max()), affordable=max(_ROUND_VALUES // (k * len(family)), 2))
     cuts = np.maximum(np.arange(1, parts)[:, None] * cells // parts, 1)
     probes = (below + cuts) << _GRID_SHIFT
     found = _in_chunks(count, np.tile(family, parts - 1), probes.view(np.float64).ravel(), k)
     counts = np.vstack([first, np.maximum(found.reshape(probes.shape), first), stop]).T
     return _split(family, np.vstack([low, probes, high]).T, _never_falling(counts))
+
+
+def _parts(cells: int, affordable: int) -> int:
+    """The fewest parts that get down to one cell in as few rounds as `affordable` parts do."""
+    rounds = math.ceil(math.log2(cells) / math.log2(affordable))
+    return min(math.ceil(cells ** (1 / rounds)), affordable)
 
 
 def _split(family: Ints, alphas: Bits, counts: Ints) -> _Brackets:

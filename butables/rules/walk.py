@@ -8,9 +8,10 @@ H is the product of h over the steps before, and F the sum of f over the current
 A step passes when p <= alpha and g > G, and the run that reaches the last step is rejected.
 Thresholds are t_2 .. t_K, and they and h are in the scaled form of `butables.model`.
 
-This module walks along one family; `walk_block` and `walk_scalar` are its fast paths.
+This module walks along one family; the other `walk_` modules are its fast paths.
 """
 
+import math
 import sys
 from typing import NamedTuple, TypeVar
 
@@ -30,13 +31,20 @@ class Steps(NamedTuple):
     product: Floats  # H
 
 
+def factors(g: Floats, weight: float) -> tuple[Floats, Floats]:
+    """The scaled h, and f."""
+    if weight == 1:
+        return g, np.ones_like(g)
+    h = 1 - weight + weight * g
+    return h / scale_of(weight), g / h
+
+
 def steps_of(descending_p: Floats, alternative: Alternative, weight: float) -> Steps:
     """The steps of one family, or of one family in each column."""
     g = alternative.ratio(z_scores(descending_p))
-    scale = scale_of(weight)
-    h = (1 - weight) / scale + weight / scale * g
-    f = g / (scale * h) if weight < 1 else np.ones_like(g)
-    product = np.ones_like(h)
+    h, f = factors(g, weight)
+    product = np.empty_like(h)
+    product[0] = 1.0
     # An infinite H is harmless: it leaves the later thresholds no say.
     with np.errstate(over="ignore", under="ignore"):
         if h.ndim == 1:
@@ -68,6 +76,20 @@ def needed_ratio(bar: Number, total: Number, weight: float) -> Number:
     return (bar - (1 - weight) * total) / (1 + weight * total)
 
 
+def sure_p(alpha: float, thresholds: Floats, alternative: Alternative, weight: float) -> float:
+    """A p-value that passes any step, whatever the others are.
+
+    With H >= 1 and F >= 0, G cannot exceed the highest threshold. The H of `avg` has no floor.
+    """
+    if not thresholds.any():
+        return alpha
+    if weight == 1:
+        return 0.0
+    z = alternative.z_at(thresholds.max(keepdims=True))[0]
+    # Shaved, so that the walk itself decides whatever rounding could.
+    return min(alpha, math.erfc(-z / math.sqrt(2)) / 2 * (1 - 1e-9))
+
+
 def count_rejections(steps: Steps, alpha: float, thresholds: Floats, weight: float) -> int:
     """How many of its smallest p-values one family rejects."""
     k = len(steps.p)
@@ -85,7 +107,7 @@ def count_rejections(steps: Steps, alpha: float, thresholds: Floats, weight: flo
     run_start = start + offset
     ratio, total = float(ratios[offset]), 0.0
     highest_bar = float(bars[run_start:].max())
-    rest = (memoryview(values[run_start:]) for values in (bars, steps.evidence, steps.f))
+    rest = (values[run_start:].data for values in (bars, steps.evidence, steps.f))
     for step, (bar, g, f) in enumerate(zip(*rest, strict=True), run_start):
         ratio = max(ratio, needed_ratio(bar, total, weight))
         if g > ratio:

@@ -1,72 +1,74 @@
-"""The walk over many families at once: one array operation a step, a family to a column."""
+"""The walk over many families at one alpha: one array operation a step."""
+
+import sys
 
 import numpy as np
 
-from butables.model import Alternative, Floats, Ints
+from butables.model import Alternative, Bools, Floats, Ints, z_scores
 from butables.rules import walk
 
 # Beyond these sizes it is quicker to take the families one by one.
-_LONGEST_FAMILY = 500
-_STEPS_PER_FAMILY = 20
-
-
-class Block:
-    """Families with their steps worked out, ready to be walked at any alpha."""
-
-    def __init__(self, sorted_p: Floats, alternative: Alternative, weight: float) -> None:
-        self._weight = weight
-        self._steps = walk.steps_of(np.ascontiguousarray(sorted_p.T[::-1]), alternative, weight)
-
-    def count_rejections(self, families: Ints, alphas: Floats, thresholds: Floats) -> Ints:
-        """The count of each listed family, at its own alpha and with its own row of thresholds."""
-        steps, weight = self._steps, self._weight
-        if _one_by_one(len(families), len(steps.p)):
-            counts = [
-                walk.count_rejections(walk.Steps(*(v[:, i] for v in steps)), alpha, row, weight)
-                for i, alpha, row in zip(families, alphas, thresholds, strict=True)
-            ]
-            return np.array(counts, dtype=np.intp)
-        chosen = walk.Steps(*(values.take(families, axis=1) for values in steps))
-        return _walk_columns(chosen, alphas, thresholds.T, weight)
+_LONGEST_FAMILY = 1000
+_STEPS_PER_FAMILY = 3
 
 
 def count_rejections(
     sorted_p: Floats, alpha: float, thresholds: Floats, alternative: Alternative, weight: float
 ) -> Ints:
     """How many of its smallest p-values each family, one to a row, rejects."""
-    counts = np.zeros(len(sorted_p), dtype=np.intp)
-    hopeful = np.flatnonzero(sorted_p[:, 0] <= alpha)
-    if _one_by_one(len(hopeful), sorted_p.shape[1]):
-        for row in hopeful:
+    n, k = sorted_p.shape
+    if k > min(_LONGEST_FAMILY, _STEPS_PER_FAMILY * n):
+        counts = np.zeros(n, dtype=np.intp)
+        for row in np.flatnonzero(sorted_p[:, 0] <= alpha):
             steps = walk.steps_of(sorted_p[row, ::-1], alternative, weight)
             counts[row] = walk.count_rejections(steps, alpha, thresholds, weight)
-    else:
-        columns = np.ascontiguousarray(sorted_p.take(hopeful, axis=0).T[::-1])
-        steps = walk.steps_of(columns, alternative, weight)
-        counts[hopeful] = _walk_columns(steps, alpha, thresholds[:, None], weight)
+        return counts
+
+    # A family needs its steps only down to the sure passes, and none if nothing is in doubt.
+    columns = np.ascontiguousarray(sorted_p.T[::-1])
+    sure_p = walk.sure_p(alpha, thresholds, alternative, weight)
+    depth = (columns > sure_p).sum(axis=0, dtype=np.int16)
+    depth *= depth > (columns > alpha).sum(axis=0, dtype=np.int16)
+    # In order of depth, the families that need a step are one slice.
+    order = np.argsort(depth, kind="stable")
+    starts = np.searchsorted(depth[order], np.arange(depth.max()), "right")
+    passes = _passes(columns.take(order, axis=1), starts, alpha, thresholds, alternative, weight)
+    counts = np.empty(n, dtype=np.intp)
+    counts[order] = last_run(passes)
     return counts
 
 
-def _one_by_one(families: int, k: int) -> bool:
-    return k > min(_LONGEST_FAMILY, _STEPS_PER_FAMILY * families)
-
-
-def _walk_columns(
-    steps: walk.Steps, alpha: float | Floats, thresholds: Floats, weight: float
-) -> Ints:
-    bars = walk.bars_of(steps.product, thresholds, weight)
-    passes = steps.p <= alpha
-    # F is 0 until some family has a p-value within alpha.
-    start = int(passes.any(axis=1).argmax())
-    ratio = bars[: start + 1].max(axis=0)
-    total = np.zeros_like(ratio)
-    run = np.zeros(len(ratio), dtype=np.intp)
-    for step in range(start, len(bars)):
-        np.maximum(ratio, walk.needed_ratio(bars[step], total, weight), out=ratio)
-        passed = passes[step]
-        passed &= steps.evidence[step] > ratio
-        total += steps.f[step]
-        total *= passed
-        run += 1
-        run *= passed
+def last_run(passes: Bools) -> Ints:
+    """The length of the run of passes that ends each column."""
+    numbers = np.arange(1, len(passes) + 1, dtype=np.min_scalar_type(len(passes)))
+    run: Ints = len(passes) - (~passes * numbers[:, None]).max(axis=0).astype(np.intp)
     return run
+
+
+def _passes(
+    columns: Floats,
+    starts: Ints,
+    alpha: float,
+    thresholds: Floats,
+    alternative: Alternative,
+    weight: float,
+) -> Bools:
+    """Walk each step from its column in `starts` on; elsewhere p <= alpha is enough to pass."""
+    passes = columns <= alpha
+    n = columns.shape[1]
+    products, totals, ratios = np.ones(n), np.zeros(n), np.zeros(n)
+    with np.errstate(over="ignore", under="ignore"):
+        for step, start in enumerate(starts.tolist()):
+            product, total, ratio = products[start:], totals[start:], ratios[start:]
+            if step and thresholds[step - 1]:
+                floored = np.maximum(product, sys.float_info.min) if weight == 1 else product
+                needed = walk.needed_ratio(thresholds[step - 1] / floored, total, weight)
+                np.maximum(ratio, needed, out=ratio)
+            g = alternative.ratio(z_scores(columns[step, start:]))
+            passed = passes[step, start:]
+            passed &= g > ratio
+            h, f = walk.factors(g, weight)
+            product *= h
+            total += f
+            total *= passed
+    return passes

@@ -4,7 +4,8 @@ import math
 import sys
 from bisect import bisect_right
 
-from butables.model import Floats, normal_quantile, scale_of
+from butables.model import Alternative, Floats, normal_quantile, scale_of
+from butables.rules.walk import sure_p
 
 
 class ScalarWalk:
@@ -14,7 +15,7 @@ class ScalarWalk:
         self._alpha, self._theta, self._weight = alpha, theta, weight
         self._thresholds: list[float] = [0.0, *thresholds.tolist()]
         self._h_floor, self._h_slope = (1 - weight) / scale_of(weight), weight / scale_of(weight)
-        self._sure_p = min(alpha, _sure_p(max(self._thresholds), theta, weight))
+        self._sure_p = sure_p(alpha, thresholds, Alternative((theta,)), weight)
 
     def count_rejections(self, sorted_p: list[float]) -> int:
         """How many of its smallest p-values the family rejects."""
@@ -38,17 +39,3 @@ class ScalarWalk:
                 total, run = 0.0, 0
             product *= h_floor + h_slope * g
         return sure + run
-
-
-def _sure_p(highest_threshold: float, theta: float, weight: float) -> float:
-    """A p-value that passes any step, whatever the others are.
-
-    With H >= 1 and F >= 0, G cannot exceed the highest threshold. The H of `avg` has no floor.
-    """
-    if highest_threshold == 0:
-        return 1.0
-    if weight == 1:
-        return 0.0
-    z = math.log(highest_threshold) / theta + theta / 2
-    # Shaved, so that the walk itself decides whatever rounding could.
-    return math.erfc(-z / math.sqrt(2)) / 2 * (1 - 1e-9)

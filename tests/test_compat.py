@@ -1,0 +1,78 @@
+import inspect
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import two_group_p
+from statsmodels.stats.multitest import multipletests as theirs
+
+import butables
+
+P = two_group_p(np.random.default_rng(3), 12)
+ALIASES = [
+    "b",
+    "bonf",
+    "Bonferroni",
+    "s",
+    "sidak",
+    "h",
+    "holm",
+    "hs",
+    "holm-sidak",
+    "sh",
+    "simes-hochberg",
+    "ho",
+    "HOMMEL",
+]
+
+
+@pytest.mark.parametrize("method", ALIASES)
+@pytest.mark.parametrize("returnsorted", [False, True])
+def test_it_matches_statsmodels(method, returnsorted):
+    arguments = (P, 0.1, method, 1, False, returnsorted)
+    ours, expected = butables.multipletests(*arguments), theirs(*arguments)
+    assert type(ours) is tuple
+    assert_array_equal(ours[0], expected[0])
+    for value, other in zip(ours[1:], expected[1:], strict=True):
+        assert_allclose(value, other, rtol=1e-12)
+
+
+def test_it_takes_the_same_arguments_in_the_same_order():
+    names = list(inspect.signature(butables.multipletests).parameters)
+    assert names[:6] == list(inspect.signature(theirs).parameters)[:6]
+
+
+def test_the_default_is_bu_and_the_arrays_are_the_callers_own():
+    reject, adjusted, _, _ = butables.multipletests(pd.Series(P), power=0.3)
+    result = butables.apply(P, power=0.3)
+    for ours, expected in ((reject, result.reject), (adjusted, result.adjusted)):
+        assert type(ours) is np.ndarray
+        assert ours.flags.writeable
+        assert_array_equal(ours, expected)
+
+
+def test_a_false_claim_of_sortedness_does_no_harm():
+    assert_array_equal(butables.multipletests(P, is_sorted=True)[0], butables.apply(P).reject)
+
+
+@pytest.mark.parametrize("method", ["bu", "sidak"])
+def test_ends_of_the_range(method):
+    assert butables.multipletests([], method=method)[0].size == 0
+    assert butables.multipletests([0.0, 1.0], method=method)[0].tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("p", "method", "message"),
+    [
+        (P, "fdr_bh", "false discovery rate"),
+        (P, "LFDR", "false discovery rate"),
+        (P, "tukey", "method is 'tukey'"),
+        (P, None, "method is None"),
+        ([0.001, np.nan], "holm", r"p\[1\] is nan"),
+        ([[0.01, 0.02], [0.5, 0.6]], "bu", "give one family"),
+    ],
+)
+def test_refusals(p, method, message):
+    with pytest.raises(ValueError, match=message):
+        butables.multipletests(p, method=method)

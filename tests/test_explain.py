@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from reference import two_group_p
+
+import butables
+from butables.settings import METHODS
+
+
+def test_the_steps_the_stop_and_the_gaps():
+    result = butables.apply([0.04, None, 0.001, 0.03], method="holm", nan_policy="omit")
+    assert result.explain(["dose", "lost", "sex", "age"]).splitlines()[:-1] == [
+        "step  hypothesis  p      critical  outcome",
+        "1     sex         0.001  0.01667   rejected",
+        "2     age         0.03   0.025     not rejected: stop",
+        "3     dose        0.04   0.05      not rejected: after the stop",
+        "-     lost        -      -         not tested",
+        "",
+        "Rejected 1 of 3. Stopped at step 2 (age): "
+        "p = 0.03 does not pass its critical value, 0.025.",
+    ]
+
+
+def test_it_ends_with_the_methods_sentence():
+    result = butables.apply([0.001, 0.002], 0.025, theta=3)
+    *_, summary, sentence = result.explain().splitlines()
+    assert summary == "Rejected 2 of 2. Every step passed."
+    assert sentence == result.methods_sentence()
+    facts = [
+        "alpha = 0.025",
+        "2 hypotheses",
+        "objective mix (prior 0.5)",
+        "theta -3,",
+        "independent",
+    ]
+    for fact in (*facts, result.table_id, butables.__version__, "Karmakar, Heller and Rosset"):
+        assert fact in sentence
+
+
+def test_the_sentence_for_a_batch_gives_its_ranges():
+    result = butables.apply([[0.1, 0.2, 0.3], [0.1, None, 0.3]], nan_policy="omit")
+    assert "within each of 2 families of 2 to 3 hypotheses" in result.methods_sentence()
+    assert f"theta {result.theta[0]:.4g} to {result.theta[1]:.4g}" in result.methods_sentence()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_stepping_down_the_critical_values_gives_the_decisions(method):
+    p = np.sort(two_group_p(np.random.default_rng(0), (300, 6), share=0.8).round(3))
+    result = butables.apply(p, method=method)
+    assert (np.logical_and.accumulate(p <= result.critical, axis=1) == result.reject).all()
+
+
+def test_a_near_miss_is_printed_with_enough_digits():
+    assert (
+        "p = 0.0500001 does not pass its critical value, 0.05."
+        in butables.apply([0.0500001]).explain()
+    )
+
+
+def test_control_characters_in_labels_are_shown_not_obeyed():
+    text = butables.apply([0.9], labels=["a\n\x1b[2Jé"]).explain()
+    assert r"a\n\x1b[2Jé" in text
+    assert "\x1b" not in text
