@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -15,10 +14,10 @@ from butables.storage.audit_summary import AuditSummary
 from butables.storage.design import Design
 from butables.storage.subsets import MAX_UNEQUAL_K, SubsetDesign, check_subset_design
 
+from .measure import STANDARD_ERRORS
 from .points import Scramble
+from .runner import Run
 from .unequal_size import SCRAMBLES, NullSample, SubsetTest, mean_and_error
-
-Run = Callable[[str, Callable[..., Floats], Sequence[tuple[Any, ...]]], Sequence[Floats]]
 
 _WEAKEST_THETA = -0.5
 _ALPHA_RANGE = (1e-10, 0.5)
@@ -31,7 +30,6 @@ _MOST_AUDIT_POINTS = 2**17
 # parts would set the thresholds oscillating. One margin serves all but the noisiest subsets.
 _MARGIN = 1e-3
 _MARGIN_IN_ERRORS = 8
-_AUDIT_ERRORS = 4
 # The two stages draw from different streams, so an audit is fresh even with the table's seed.
 _CALIBRATION_STREAM, _AUDIT_STREAM = 101, 102
 
@@ -128,7 +126,7 @@ def audit_unequal(entry: SubsetDesign, seed: int, run: Run, effort: float = 1.0)
         points=len(tests),
         lowest=float(sizes.min()),
         highest=float(sizes.max()),
-        highest_bound=float((sizes + _AUDIT_ERRORS * errors).max()),
+        highest_bound=float((sizes + STANDARD_ERRORS * errors).max()),
         median_error=float(np.median(errors)),
         largest_error=float(errors.max()),
     )
@@ -181,6 +179,6 @@ def _audit_subset(test: SubsetTest, seed: int, points: int) -> Floats:
         scrambles = (Scramble(seed, (_AUDIT_STREAM, points, index)) for index in range(SCRAMBLES))
         sizes = [NullSample(test, s, points).relative_size(test.thresholds[-1]) for s in scrambles]
         size, error = mean_and_error(sizes, points)
-        if abs(size - 1) > _AUDIT_ERRORS * error or points == _MOST_AUDIT_POINTS:
+        if abs(size - 1) > STANDARD_ERRORS * error or points == _MOST_AUDIT_POINTS:
             return np.array([size, error])
         points = min(4 * points, _MOST_AUDIT_POINTS)

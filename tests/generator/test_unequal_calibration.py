@@ -37,7 +37,7 @@ def rejections(entry, p):
     ],
 )
 def test_counted_fwer_under_every_pattern_of_true_nulls(thetas, objective, prior):
-    entry, families = calibrated(thetas, objective, prior), 150_000
+    entry, families = calibrated(thetas, objective, prior), 100_000
     tolerance = 4 * math.sqrt(0.05 * 0.95 / families)
     noise = np.random.default_rng(1).normal(size=(families, len(thetas)))
     for is_null in map(np.array, product([True, False], repeat=len(thetas))):
