@@ -10,8 +10,8 @@ from butables.inputs import Families
 from butables.methods.base import Method
 from butables.model import Ints
 
-# Blocks of this many p-values keep every temporary in cache, and the extra memory constant.
-_BLOCK_VALUES = 1 << 16
+# Blocks of this many p-values keep each step's arrays in cache, and the extra memory constant.
+_BLOCK_VALUES = 1 << 17
 # Longer families get larger blocks, since a step costs the same overhead for few as for many.
 _BLOCK_FAMILIES = 1 << 10
 _LARGEST_BLOCK_VALUES = 1 << 19

@@ -136,7 +136,7 @@ def _as_numbers(p: Any) -> NDArray[Any]:
             'the families in p differ in length; pad them with NaN and use nan_policy="omit"'
         ) from error
     if values.ndim == 0:
-        raise ValueError(f"p is a {type(p).__name__}; expected a list or array of p-values")
+        raise ValueError(f"p has type {type(p).__name__}; expected a list or array of p-values")
     if values.dtype.kind in "mM":
         raise ValueError(f"p holds {values.dtype} values; expected numbers")
     is_sequence = isinstance(p, list | tuple)

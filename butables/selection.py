@@ -31,11 +31,10 @@ def find_entry(table: Table, settings: Settings, k: int) -> "Surface | SubsetDes
             settings.prior is None or math.isclose(design.prior, settings.prior, rel_tol=_ROUNDING)
         ):
             return entry
-    wanted = _describe(settings.method, settings.objective, settings.prior)
-    held = "; ".join(
-        _describe(d.method, d.objective, d.prior if d.objective == "mix" else None)
-        for d in (entry.design for entry in table.entries)
-    )
+    wanted = f"method {settings.method}, objective {settings.objective}"
+    if settings.prior:
+        wanted += f", prior {settings.prior!r}"
+    held = ", ".join(entry.design.name for entry in table.entries)
     remedy = _remedy(settings, k, table.entries[0].design)
     raise TableRangeError(f"the table has no design for {wanted}. It holds: {held}. {remedy}")
 
@@ -89,15 +88,13 @@ def _coverage(axis: Floats, design: Design) -> str:
     return f"only {', '.join(nodes)}"
 
 
-def _describe(method: str, objective: str, prior: float | None) -> str:
-    return f"method {method}, objective {objective}" + (f", prior {prior!r}" if prior else "")
-
-
 def _remedy(settings: Settings, k: int, like: Design) -> str:
     """The command that would cover the request, under the same null as the table in use."""
     method, alpha, objective, theta, _, prior = settings
     if k > _LARGEST_K[method]:
         return f"No table can cover it: {method} is generated for k up to {_LARGEST_K[method]}."
+    if method == "improved-hommel" and (objective == "avg" or like.rho):
+        return f"No table can cover it: {method} is for mix and single, under independence."
     for name, value, (low, high) in (
         ("alpha", alpha, _ALPHAS),
         ("theta", theta, _THETAS),

@@ -98,10 +98,10 @@ def test_a_float32_typed_as_alpha_is_not_above_it():
         (np.array([1], "timedelta64[ns]"), "timedelta"),
         (pd.DataFrame({"name": ["a"], "p": [0.1]}), r"p\[0, 0\] is 'a'"),
         ([[0.1, 0.2], [0.3]], "differ in length"),
-        (0.03, "p is a float; expected a list"),
-        ("0.03", "p is a str"),
-        ({0.1, 0.2}, "p is a set"),
-        (None, "p is a NoneType"),
+        (0.03, "p has type float; expected a list"),
+        ("0.03", "p has type str"),
+        ({0.1, 0.2}, "p has type set"),
+        (None, "p has type NoneType"),
     ],
 )
 def test_bad_p_values_are_named(p, message):

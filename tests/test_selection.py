@@ -1,5 +1,8 @@
 """Which entry of a table serves a request, and what is refused."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -27,9 +30,10 @@ def table(tmp_path):
         (3, {"prior": 0.3}, "no design for method bu, objective mix, prior 0.3", "--prior 0.3`"),
         (3, {"alpha": 0.6}, "alpha is 0.6", "No table can cover it"),
         (3, {"theta": 0.1}, "theta is -0.1", "No table can cover it"),
-        (3, {"prior": 0.999}, "prior 0.25", "No table can cover it"),
+        (3, {"prior": 0.999}, "bu-mix-0.25", "No table can cover it"),
         (100_001, {}, "k is 100001", "No table can cover it"),
         (101, {"method": "improved-hommel"}, "1 to 100", "--method improved-hommel"),
+        (3, {"method": "improved-hommel", "objective": "avg"}, "bu-avg", "No table can cover it"),
         (201, {"method": "improved-hommel"}, "1 to 100", "No table can cover it"),
     ],
 )
@@ -111,7 +115,7 @@ def test_results_and_remedies_carry_the_tables_assumption(table):
 
 
 def test_a_table_of_another_objective_is_not_used_unasked(table):
-    with pytest.raises(TableRangeError, match="It holds: method bu, objective single"):
+    with pytest.raises(TableRangeError, match="It holds: bu-single"):
         butables.apply(P, tables=table([0.05], [-2], 5, objective="single"))
 
 
@@ -132,3 +136,17 @@ def test_the_cache_of_designs_is_bounded():
     for alpha in np.linspace(0.01, 0.1, 2 * dispatch.CACHED_DESIGNS):
         butables.lookup(3, alpha)
     assert dispatch._symmetric.cache_info().currsize == dispatch.CACHED_DESIGNS
+
+
+def test_the_remedy_covers_the_request(tmp_path):
+    options = {"alpha": 0.02, "prior": 0.3}
+    with pytest.raises(TableRangeError) as error:
+        butables.apply(P, **options)
+    path = tmp_path / "wider.h5"
+    words = [
+        str(path) if word == "FILE" else word for word in str(error.value).split("`")[1].split()
+    ]
+    subprocess.run([sys.executable, "-m", *words], check=True, capture_output=True)
+    result = butables.apply(P, tables=path, **options)
+    assert result.theta == pytest.approx(butables.apply(P, alpha=0.02).theta, abs=1e-4)
+    assert result.prior == 0.3
