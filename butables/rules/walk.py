@@ -31,18 +31,19 @@ class Steps(NamedTuple):
     product: Floats  # H
 
 
-def factors(g: Floats, weight: float) -> tuple[Floats, Floats]:
-    """The scaled h, and f."""
-    if weight == 1:
-        return g, np.ones_like(g)
-    h = 1 - weight + weight * g
-    return h / scale_of(weight), g / h
+def scaled_h(g: Floats, weight: float) -> Floats:
+    scale = scale_of(weight)
+    return (1 - weight) / scale + weight / scale * g
+
+
+def f_of(g: Floats, weight: float) -> Floats:
+    return g / (1 - weight + weight * g) if weight < 1 else np.ones_like(g)
 
 
 def steps_of(descending_p: Floats, alternative: Alternative, weight: float) -> Steps:
     """The steps of one family, or of one family in each column."""
     g = alternative.ratio(z_scores(descending_p))
-    h, f = factors(g, weight)
+    h, f = scaled_h(g, weight), f_of(g, weight)
     product = np.empty_like(h)
     product[0] = 1.0
     # An infinite H is harmless: it leaves the later thresholds no say.

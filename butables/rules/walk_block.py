@@ -55,6 +55,8 @@ def _passes(
 ) -> Bools:
     """Walk each step from its column in `starts` on; elsewhere p <= alpha is enough to pass."""
     passes = columns <= alpha
+    # Until some family has a p-value within alpha, nothing passes and F is 0.
+    first = int(passes.any(axis=1).argmax())
     n = columns.shape[1]
     products, totals, ratios = np.ones(n), np.zeros(n), np.zeros(n)
     with np.errstate(over="ignore", under="ignore"):
@@ -62,13 +64,14 @@ def _passes(
             product, total, ratio = products[start:], totals[start:], ratios[start:]
             if step and thresholds[step - 1]:
                 floored = np.maximum(product, sys.float_info.min) if weight == 1 else product
-                needed = walk.needed_ratio(thresholds[step - 1] / floored, total, weight)
+                bar = thresholds[step - 1] / floored
+                needed = walk.needed_ratio(bar, total, weight) if step > first else bar
                 np.maximum(ratio, needed, out=ratio)
             g = alternative.ratio(z_scores(columns[step, start:]))
-            passed = passes[step, start:]
-            passed &= g > ratio
-            h, f = walk.factors(g, weight)
-            product *= h
-            total += f
-            total *= passed
+            product *= walk.scaled_h(g, weight)
+            if step >= first:
+                passed = passes[step, start:]
+                passed &= g > ratio
+                total += walk.f_of(g, weight)
+                total *= passed
     return passes
