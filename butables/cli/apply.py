@@ -168,7 +168,5 @@ def _write(report: Report, output_format: str, output: str | None, force: bool) 
     if output:
         write_text(output, chunks, dialect, force=force)
         click.echo(f"{totals_line(report)}. Wrote {output}.", err=True)
-    elif output_format == "text":
-        sys.stdout.writelines(chunks)
     else:
         emit_data(chunks)

@@ -26,7 +26,7 @@ def emit_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def emit_data(chunks: Iterable[str]) -> None:
-    """Print data. In a pipe or file it is UTF-8 whatever the locale, so that no label is lost."""
+    """Print. In a pipe or file it is UTF-8 whatever the locale, so that no label is lost."""
     if sys.stdout.isatty():
         sys.stdout.writelines(chunks)
     else:

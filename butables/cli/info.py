@@ -12,8 +12,7 @@ from butables.cli.text import printable, short
 from butables.model import Floats
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
-from butables.storage.surface import Surface
-from butables.storage.table import Table, load_table
+from butables.storage.table import Entry, Table, load_table
 
 _PROVENANCE = (
     "path",
@@ -61,7 +60,7 @@ def audit_lines(summary: AuditSummary) -> list[str]:
     return lines
 
 
-def _describe(entry: Surface | SubsetDesign) -> dict[str, Any]:
+def _describe(entry: Entry) -> dict[str, Any]:
     design = entry.design
     if isinstance(entry, SubsetDesign):
         coverage: dict[str, Any] = {
@@ -124,7 +123,7 @@ def _lines(table: Table) -> Iterator[str]:
             yield f"  {name}: {to_json(value)}"
 
 
-def _coverage(entry: Surface | SubsetDesign) -> str:
+def _coverage(entry: Entry) -> str:
     if isinstance(entry, SubsetDesign):
         names = entry.labels or [f"H{number}" for number in range(1, entry.k + 1)]
         thetas = (f"{name} {short(t, 6)}" for name, t in zip(names, entry.thetas, strict=True))

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns failures into a message and an exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -12,7 +13,7 @@ from butables.errors import AuditError, MissingExtraError, TableError
 from butables.version import __version__
 
 COMMANDS = ("apply", "lookup", "info", "simulate", "plot", "generate", "verify")
-FAILED_AUDIT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED_AUDIT, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 70, 130
 
 
 class _Commands(click.Group):
@@ -54,19 +55,30 @@ class _Commands(click.Group):
             _fail(_describe(error), BAD_INPUT)
         except MemoryError:
             _fail("out of memory; split the work into smaller runs", BAD_INPUT)
+        except (click.ClickException, click.Abort, click.exceptions.Exit):
+            raise
+        except Exception as error:
+            _fail(f"a fault in butables itself; please report it: {error!r}", INTERNAL_ERROR)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="butables", message="%(prog)s %(version)s")
 def cli() -> None:
     """Bottom-Up multiple testing with family-wise error control, from precomputed tables."""
+    # The command is imported by now. Its modules live until exit and need never be searched.
+    gc.freeze()
+    gc.enable()
 
 
 def main() -> None:
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # closed by the shell
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         # A label that the terminal cannot show is escaped; it must not stop the run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    gc.disable()  # Imports leave no garbage, and looking for it is a good part of start-up.
     cli(prog_name="butables")
 
 

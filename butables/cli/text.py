@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from butables.procedure import Procedure
 from butables.result import Result
 
+_DIGITS = 4
 # A longer cell pushes the rest of its own row aside, not every row's.
 _WIDEST_COLUMN = 48
 
@@ -17,11 +18,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def short(value: float, digits: int = 4) -> str:
+def short(value: float, digits: int = _DIGITS) -> str:
     return f"{value:.{digits}g}".replace("e-0", "e-")
 
 
-def beside(value: float, alpha: float, digits: int) -> str:
+def beside(value: float, alpha: float, digits: int = _DIGITS) -> str:
     """`short`, with more digits if rounding would move the value across alpha."""
     text = short(value, digits)
     if abs(value - alpha) < alpha / 100 and (float(text) <= alpha) != (value <= alpha):

@@ -11,6 +11,7 @@ from butables.files.names import (
     names_derived_values,
     names_labels,
     names_p_values,
+    names_units,
     quote,
     tidy,
 )
@@ -70,7 +71,7 @@ def find_column(sheet: Sheet, name: str) -> int:
 def find_p_column(sheet: Sheet, taken: Sequence[int]) -> int:
     """The one column of p-values in long data, if it is obvious."""
     free = [column for column in range(sheet.width) if column not in taken]
-    named = [column for column in free if names_p_values(sheet.name(column))]
+    named = [column for column in free if _is_named_p(sheet, column)]
     if len(named) == 1:
         return named[0]
     contents = {c: content_of(sheet, c) for c in named or free if not _is_label(sheet, c)}
@@ -92,6 +93,14 @@ def find_p_column(sheet: Sheet, taken: Sequence[int]) -> int:
     )
 
 
+def _is_named_p(sheet: Sheet, column: int) -> bool:
+    """SPSS calls p-values "Sig."; others give that name to a flag, whose 0 means the opposite."""
+    name = sheet.name(column)
+    if not names_p_values(name):
+        return False
+    return "sig" not in fold(name) or content_of(sheet, column) is not Content.FLAGS
+
+
 def _is_only_column(sheet: Sheet, column: int) -> bool:
     name = sheet.name(column)
     # A name with a digit may be a mistyped first value, which must not be lost.
@@ -107,6 +116,8 @@ def find_wide_columns(sheet: Sheet, taken: Sequence[int]) -> list[int]:
             continue
         content = content_of(sheet, column)
         if content is Content.FLAGS and not mentions_p(sheet.name(column)):
+            if names_units(sheet.name(column)):
+                continue
             _check_flags(sheet, column)
         if _is_hypothesis(sheet, column, content, follows_p=bool(chosen)):
             chosen.append(column)
@@ -132,9 +143,8 @@ def _is_hypothesis(sheet: Sheet, column: int, content: Content, *, follows_p: bo
         return bool(name) or sheet.header is None
     if content is Content.NUMBERS:
         return column > 0
-    if content is Content.WHOLE:
-        return follows_p and not name
-    return False
+    # One cell cannot tell a mistyped p-value from a column of remarks or counts.
+    return follows_p and (len(sheet.rows) == 1 or (content is Content.WHOLE and not name))
 
 
 def _check_flags(sheet: Sheet, column: int) -> None:

@@ -1,11 +1,11 @@
 """CSV that a spreadsheet opens as data, never as formulas."""
 
 import csv
-import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from types import SimpleNamespace
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 # A signed number, or dashes that mark a gap, start like a formula but compute nothing.
@@ -15,7 +15,9 @@ _ROWS_PER_CHUNK = 10_000
 
 def guard(text: str) -> str:
     """`text`, behind an apostrophe if a spreadsheet would evaluate it."""
-    return "'" + text if _FORMULA.match(text) and not _HARMLESS.fullmatch(text) else text
+    if text[:1].isalnum() or not _FORMULA.match(text) or _HARMLESS.fullmatch(text):
+        return text
+    return "'" + text
 
 
 def format_cell(value: object, decimal: str = ".") -> str:
@@ -32,7 +34,13 @@ def csv_chunks(
 ) -> Iterator[str]:
     """Rows of finished cells as CSV text, a block at a time."""
     remaining = iter(rows)
-    while block := list(islice(remaining, _ROWS_PER_CHUNK)):
-        buffer = io.StringIO()
-        csv.writer(buffer, delimiter=delimiter, lineterminator=newline).writerows(block)
-        yield buffer.getvalue()
+    lines: list[str] = []
+    # Older Pythons quote a line break in a cell only if the line terminator holds it.
+    sink = SimpleNamespace(write=lambda line: lines.append(line.removesuffix("\r\n")))
+    writer = csv.writer(sink, delimiter=delimiter, lineterminator="\r\n")
+    while True:
+        writer.writerows(islice(remaining, _ROWS_PER_CHUNK))
+        if not lines:
+            return
+        yield newline.join(lines) + newline
+        lines.clear()

@@ -176,6 +176,8 @@ def _doubts(families: Families, *, guessed: bool) -> Iterator[str]:
     name = sheet.name(column)
     if guessed and name and not families.is_wide and not names_p_values(name):
         yield f"read the only column, {quote(name)}, as p-values"
+    if guessed and families.is_wide and column == 0 and sheet.column(0) in (["0"], ["1"]):
+        yield f"read {sheet.place(0, 0)} as a p-value; if it is a row number, name it with --label"
     if sheet.width == 1 and sheet.unit in ("line", "row"):
         if sheet.header is None and sheet.rows[0] == ("0",):
             yield f"read the 0 in {sheet.place(0)} as a p-value; if a header, give --header-line"

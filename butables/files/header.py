@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from butables.files.cells import is_missing, is_number, is_whole
+from butables.files.cells import is_missing, is_number, is_whole, read_cell
 from butables.files.limits import check_size
 from butables.files.names import fold, names_p_values, quote, tidy
 from butables.files.sheet import Row, Sheet
 
 _TOP_ROWS, _SAMPLE_CELLS = 50, 200
+_SETTING = re.compile(r"^#|:$|alpha|α|level|threshold|version")
 _NUMBER_START = re.compile(r"\s*[<>=+-]?\s*[.,]?\d")
 
 
@@ -47,11 +48,10 @@ def _find_header(top: list[Row], wanted: Sequence[str]) -> int | None:
         return is_named and filled[index] >= min(2, typical), _extent(top[index]) + filled[index]
 
     def is_preamble(index: int, header: int) -> bool:
-        """Details such as "alpha,0.05" are narrower than the header, or set off by its p."""
+        """Details above a table are narrower than its header, or set off by the header's p."""
         if not is_data[index]:
             return True
-        is_detail = filled[index] == 2 and not is_number(top[index][0])
-        return is_detail and (filled[header] > 2 or rank(header)[0])
+        return _is_detail(top[index]) and (filled[header] > 2 or rank(header)[0])
 
     candidates = [
         index
@@ -72,6 +72,15 @@ def _is_data(row: Row) -> bool:
     if any(not is_whole(number) or number in ("0", "1") for number in numbers):
         return True
     return all(map(is_missing, cells[1:]))
+
+
+def _is_detail(row: Row) -> bool:
+    """Such as "Version,2.1" or "alpha,0.05", but not "A,0.05", which may be a test."""
+    cells = [cell for cell in row if cell.strip()]
+    if len(cells) != 2 or is_number(cells[0]):
+        return False
+    value = read_cell(cells[1])
+    return not (value and 0 < value.value < 1) or bool(_SETTING.search(fold(cells[0])))
 
 
 def _is_mistyped(cell: str) -> bool:

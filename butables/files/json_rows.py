@@ -119,5 +119,5 @@ def _sheet(header: Row | None, rows: list[Row]) -> Sheet:
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
-        return value
+        return value.replace("\0", "")  # padding, which older csv modules cannot write
     return "" if value is None else json.dumps(value, ensure_ascii=False)

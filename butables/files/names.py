@@ -20,6 +20,7 @@ _LABEL_NAME = re.compile(
     r"(?:.* )?(?:id|name|label)|index|row(?: ?(?:names?|number|id))?|no|nr|number|unnamed 0"
     r"|hypothesis|outcome|notes?|comments?"
 )
+_UNITS = {"family", "group", "study", "trial", "experiment", "run", "case", "subject", "obs", "i"}
 
 
 def tidy(text: str) -> str:
@@ -51,7 +52,14 @@ def mentions_p(name: str) -> bool:
 
 
 def names_labels(name: str) -> bool:
-    return name == "#" or bool(_LABEL_NAME.fullmatch(_words(name)))
+    if name.startswith("#"):  # a row number, or else a comment line
+        return name == "#"
+    return bool(_LABEL_NAME.fullmatch(_words(name)))
+
+
+def names_units(name: str) -> bool:
+    """Whether whole numbers under this name would count families, and not be p-values."""
+    return _words(name) in _UNITS
 
 
 def quote(text: str) -> str:

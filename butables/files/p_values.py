@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butables.files.cells import Cell, Reading, read_cell
+from butables.files.cells import Cell, Reading, is_number, read_cell
 from butables.files.names import fold, quote
 from butables.files.progress import Progress
 from butables.files.sheet import Sheet
@@ -78,13 +78,14 @@ def _read(sheet: Sheet, row: int, column: int, omit_missing: bool) -> Cell:
         )
     else:
         cause = f"{shown} is not a p-value: it is outside 0..1"
-    if row == 0 and sheet.header and sheet.unit in ("line", "row") and _is_all_text(sheet, row):
+    is_under_header = row == 0 and sheet.header and sheet.unit in ("line", "row")
+    if is_under_header and sheet.width > 1 and _is_all_text(sheet, row):
         cause += f". If this {sheet.unit} is part of the header, delete it or the one above"
     raise ValueError(f"{sheet.place(row, column)}: {cause}")
 
 
 def _is_all_text(sheet: Sheet, row: int) -> bool:
-    return not any(cell and not math.isnan(cell.value) for cell in map(read_cell, sheet.rows[row]))
+    return not any(map(is_number, sheet.rows[row]))
 
 
 def _is_total(sheet: Sheet, row: int) -> bool:

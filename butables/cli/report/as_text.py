@@ -11,8 +11,6 @@ from butables.files.decisions import Decisions
 from butables.files.progress import Progress
 from butables.model import Ints
 
-_P_DIGITS, _ADJUSTED_DIGITS = 5, 4
-
 
 def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
     assumption = printable(report.decisions.design.assumption)
@@ -74,7 +72,7 @@ def heading(report: Report, family: int) -> str:
 def _columns(report: Report, positions: Ints) -> Iterator[list[str]]:
     decisions, alpha = report.decisions, report.decisions.design.alpha
     p = report.families.p[positions].tolist()
-    yield ["p", *(beside(value, alpha, _P_DIGITS) if value == value else "-" for value in p)]
+    yield ["p", *(beside(value, alpha) if value == value else "-" for value in p)]
     for method, compared in report.compared.items():
         yield [method, *_compared_cells(report, compared, positions)]
     if not report.compared:
@@ -84,7 +82,7 @@ def _columns(report: Report, positions: Ints) -> Iterator[list[str]]:
 
 
 def _adjusted(decisions: Decisions, positions: Ints, gap: str) -> list[str]:
-    number = partial(beside, alpha=decisions.design.alpha, digits=_ADJUSTED_DIGITS)
+    number = partial(beside, alpha=decisions.design.alpha)
     return adjusted_cells(decisions, positions, number, gap)
 
 
