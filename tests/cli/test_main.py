@@ -1,0 +1,85 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from command_line import COMMAND, refusal, run, run_process
+
+import butables
+from butables.cli import lookup
+from butables.cli.main import COMMANDS
+
+HOLM = ("--method", "holm")
+
+
+def test_version_and_help():
+    assert run("--version").stdout == f"butables {butables.__version__}\n"
+    listing = run("--help").stdout
+    for name in COMMANDS:
+        assert f"\n  {name} " in listing
+        assert f"{name} [OPTIONS]" in run(name, "-h").stdout
+    assert "No such command" in refusal("options")
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (ValueError("why"), 2, "why"),
+        (butables.TableError("why"), 2, "why"),
+        (butables.MissingExtraError("why"), 2, "why"),
+        (PermissionError(13, "denied", "a.csv"), 2, "a.csv: denied"),
+        (MemoryError(), 2, "out of memory"),
+        (butables.AuditError("why"), 1, "why"),
+        (KeyboardInterrupt(), 130, "interrupted"),
+        (KeyError("why"), 70, "a fault in butables itself"),
+    ],
+)
+def test_a_failure_is_one_line_and_a_status(monkeypatch, error, status, message):
+    def fail(*args, **keywords):
+        raise error
+
+    monkeypatch.setattr(lookup, "lookup", fail)
+    (line,) = run("lookup", "-k", "2", status=status).stderr.splitlines()
+    assert line.startswith(f"Error: {message}")
+
+
+@pytest.mark.parametrize("output_format", ["text", "csv"])
+def test_a_closed_pipe_is_quiet(output_format):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = run_process("apply", "-p", "0.1", *HOLM, "--format", output_format, stdout=writer)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_is_reported():
+    with open("/dev/full", "w") as full:
+        done = run_process("lookup", "-k", "3", stdout=full)
+    assert (done.returncode, done.stderr) == (2, b"Error: No space left on device\n")
+
+
+def test_labels_survive_an_ascii_pipe():
+    env = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    done = run_process("apply", "-", *HOLM, input="n,p\n東京,<0.1".encode(), env=env)
+    assert "東京" in done.stdout.decode()
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_labels_are_escaped_on_an_ascii_terminal():
+    env = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    screen, terminal = os.openpty()
+    done = run_process("apply", "-", *HOLM, input="n,p\né,0.1".encode(), env=env, stdout=terminal)
+    shown = os.read(screen, 4096)
+    os.close(screen)
+    os.close(terminal)
+    assert done.returncode == 0
+    assert rb"\xe9" in shown
+
+
+def test_lookup_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "lookup", "-k", "10"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "h5py" in imported
+    assert not imported & {"scipy", "numba", "matplotlib", "pandas", "openpyxl", "butables.files"}

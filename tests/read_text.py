@@ -1,0 +1,15 @@
+"""Reading a file's content into families, for the tests of butables.files."""
+
+from butables.files.families import Selection, read_families
+from butables.files.source import parse
+
+
+def read(content, *, encoding=None, sheet_name=None, **selection):
+    content = content.encode() if isinstance(content, str) else content
+    sheet = parse(content, encoding=encoding, sheet_name=sheet_name)
+    return read_families(sheet, Selection(**selection))
+
+
+def by_family(families):
+    names = families.names or [None]
+    return {name: families.p[families.positions(i)].tolist() for i, name in enumerate(names)}
