@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
+import numpy as np
 from click.core import ParameterSource
 
 from butables.cli.destinations import check_destinations, format_for, suffix_of, write_text
@@ -23,6 +24,9 @@ from butables.files.progress import unwatched
 from butables.files.sheet import Dialect
 from butables.files.source import parse, parse_typed, read_path, read_stream
 from butables.settings import METHODS, read_settings
+from butables.storage.surface import MAX_K
+
+_SLOW_STEPS = 2e8
 
 
 @click.command("apply")
@@ -104,9 +108,11 @@ def command(
     families = _read(path, typed, selection, encoding, sheet)
     if plot:
         as_figure.check_panels(families)
-    report = build_report(
-        families, design, compare=compare, explain=explain, adjust=not no_adjusted
-    )
+    # An explanation takes the place of the table that holds adjusted p-values.
+    adjust = not no_adjusted and not (explain and output_format == "text" and not compare)
+    if adjust and (compare or design["method"] == "bu"):
+        _warn_if_slow(families)
+    report = build_report(families, design, compare=compare, explain=explain, adjust=adjust)
     for note in report.notes + [CHOOSE_BEFOREHAND] * (compare and output_format == "csv"):
         click.echo(f"Warning: {note}", err=True)
     if plot:
@@ -128,6 +134,13 @@ def _check_usage(
     ):
         if is_wrong:
             raise click.UsageError(message)
+
+
+def _warn_if_slow(families: Families) -> None:
+    """Adjusting walks a family once or more for each of its p-values."""
+    sizes = np.diff(families.starts)
+    if np.square(sizes[sizes <= MAX_K]).sum() > _SLOW_STEPS:
+        click.echo("Note: adjusting families this large is slow; --no-adjusted skips it.", err=True)
 
 
 def _read(

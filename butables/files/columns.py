@@ -70,7 +70,7 @@ def find_column(sheet: Sheet, name: str) -> int:
 
 def find_p_column(sheet: Sheet, taken: Sequence[int]) -> int:
     """The one column of p-values in long data, if it is obvious."""
-    free = [column for column in range(sheet.width) if column not in taken]
+    free = sorted(set(range(sheet.width)).difference(taken))
     named = [column for column in free if _is_named_p(sheet, column)]
     if len(named) == 1:
         return named[0]
@@ -167,7 +167,7 @@ def _is_label(sheet: Sheet, column: int) -> bool:
 def find_label_columns(sheet: Sheet, taken: Sequence[int], rows: Sequence[int]) -> list[int]:
     """The columns that best tell these rows apart: words before dates before numbers."""
     rows = rows[:_SAMPLE_ROWS]
-    free = [column for column in range(sheet.width) if column not in taken]
+    free = sorted(set(range(sheet.width)).difference(taken))
     cells = {column: [sheet.rows[row][column].strip() for row in rows] for column in free}
     texts = [column for column in free if content_of(sheet, column) is Content.TEXT]
     words = [column for column in texts if not any(map(_DATE.fullmatch, cells[column]))]

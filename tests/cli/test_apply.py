@@ -134,6 +134,12 @@ def test_adjusted_values_can_be_skipped():
     assert "adjusted" not in run("apply", STATINS, "--no-adjusted", "--compare").stdout
 
 
+def test_slow_adjustment_is_announced(monkeypatch):
+    monkeypatch.setattr("butables.cli.apply._SLOW_STEPS", 10)
+    assert "--no-adjusted" in run("apply", STATINS).stderr
+    assert run("apply", STATINS, "--no-adjusted").stderr == ""
+
+
 def test_labels_cannot_act_on_the_terminal():
     text = run("apply", "-", "--by", "g", stdin='g,n,p\n\x1b[2J,"a\nb",0.1\n\x1b[2J,c,0.1').stdout
     assert r"Family \x1b[2J: K = 2" in text

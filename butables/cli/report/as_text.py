@@ -98,7 +98,7 @@ def _closing_lines(report: Report) -> Iterator[str]:
     footnotes = []
     if report.compared and report.decisions.adjusted is not None:
         footnotes.append("Each method's column holds its adjusted p-values; * marks a rejection.")
-    shown = report.compared.values() or [report.decisions] * (not report.explain)
+    shown = report.compared.values() or [report.decisions]
     if any(d.adjusted is not None and (d.adjusted[d.is_bound] == 1).any() for d in shown):
         footnotes.append("An adjusted 1 is an upper bound: no alpha that the table covers rejects.")
     if n > 1:
