@@ -8,7 +8,7 @@ import click
 from butables.cli.emit import emit_csv, emit_json
 from butables.cli.options import format_option
 from butables.cli.study_options import run_study, study_options
-from butables.explain import _align, _printable
+from butables.cli.text import align, printable
 from butables.simulation.study import Estimate, MethodUsed, Study
 
 _MODEL_FIELDS = ("k", "alpha", "effect", "mix_share", "rho", "runs", "seed")
@@ -46,7 +46,7 @@ def _lines(study: Study) -> list[str]:
         rows.append(
             [
                 str(e.false_nulls),
-                _printable(e.method),
+                printable(e.method),
                 _with_error(e.fwer, e.fwer_se),
                 _with_error(e.tpr, e.tpr_se),
                 _with_error(e.any_discovery, e.any_discovery_se),
@@ -59,7 +59,7 @@ def _lines(study: Study) -> list[str]:
     if "mix" in study.false_nulls:
         notes.append(f"mix: each null is false with probability {study.mix_share:g}.")
     notes += [_design(method) for method in study.methods if method.objective]
-    return [study.describe(), "", *_align(rows), "", *map(_printable, notes)]
+    return [study.describe(), "", *align(list(zip(*rows, strict=True))), "", *map(printable, notes)]
 
 
 def _with_error(value: float, error: float, sign: str = "") -> str:

@@ -46,7 +46,9 @@ def study_options(command: Command) -> Command:
         ),
         click.option("--rho", type=float, default=0.0, help="Correlation between any two tests."),
         method_option(DEFAULT_METHODS),
-        click.option("--runs", type=int, help="Families to draw.  [default: 100,000 to K = 20]"),
+        click.option(
+            "--runs", type=int, help="Families to draw.  [default: 100,000; fewer past K = 20]"
+        ),
         click.option("--seed", type=int, default=0, show_default=True, help="Random seed."),
     ]
     command = design_options(command)

@@ -17,7 +17,7 @@ from butables.simulation.study import Setting, Study
 def plot_power(study: Study, *, gain: bool = False) -> Figure:
     """Two panels, with bars of two standard errors. `gain` shows power less the last method's."""
     figure = new_figure(9, 4.2)
-    power_ax, fwer_ax = figure.subplots(1, 2)
+    power_ax, fwer_ax = figure.subplots(1, 2, gridspec_kw={"wspace": 0.06})
     _draw_measure(power_ax, study, "gain" if gain else "tpr")
     _draw_measure(fwer_ax, study, "fwer")
     power_ax.set_title("Power", fontsize="medium")

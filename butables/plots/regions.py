@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from butables.model import Bools, Floats, Ints
@@ -18,7 +17,7 @@ from butables.simulation.contenders import Contender
 
 COUNT_COLOURS = ("#F4F4F4", "#BDD7E7", "#5B9FCE", "#08457E")
 AGREE = "#FFFFFF"
-SLICE_CELLS, SOLID_CELLS = 320, 64
+SLICE_CELLS, SOLID_CELLS = 320, 60
 # In units of alpha.
 DEFAULT_SLICES = (0.2, 0.4, 0.6, 0.8, 2.0)
 MOST_SLICES = 8
@@ -27,7 +26,7 @@ MOST_SLICES = 8
 def plot_pair(first: Contender, second: Contender, alpha: float) -> Figure:
     """For K = 2, the number that each method rejects over (p1, p2), and the difference."""
     title = f"Rejections at {_describe(first, second, 2, alpha)}"
-    figure = new_figure(10, 4.1)
+    figure = new_figure(10, 4.4)
     axes = figure.subplots(1, 3, sharex=True, sharey=True)
     _draw_comparison(axes, first, second, alpha, ())
     for ax, name in zip(axes, (first.label, second.label, "difference"), strict=True):
@@ -44,7 +43,7 @@ def plot_slices(
     third_p = third_p or [min(alpha * share, 1.0) for share in DEFAULT_SLICES]
     if len(third_p) > MOST_SLICES or not all(0 <= p <= 1 for p in third_p):
         raise ValueError(f"p3 is {third_p}; expected up to {MOST_SLICES} values from 0 to 1")
-    figure = new_figure(max(6.0, 1 + 2.2 * len(third_p)), 7.8)
+    figure = new_figure(max(7.0, 1 + 2.2 * len(third_p)), 7.8)
     axes = figure.subplots(3, len(third_p), sharex=True, sharey=True, squeeze=False)
     for column, p in zip(axes.T, third_p, strict=True):
         _draw_comparison(column, first, second, alpha, [p])
@@ -60,53 +59,60 @@ def plot_slices(
 def plot_solid(first: Contender, second: Contender, alpha: float) -> Figure:
     """For K = 3, the parts of (p1, p2, p3) where one method alone rejects the third hypothesis."""
     title = f"Where one method alone rejects $H_3$, at {_describe(first, second, 3, alpha)}"
-    across = np.geomspace(alpha / 20, 1, SOLID_CELLS + 1)
-    up = np.linspace(0, alpha, 61)
-    grid = _grid(_centres(across), _centres(across), (up[1:] + up[:-1]) / 2)
+    across, up = _log_edges(alpha, SOLID_CELLS), np.linspace(0, alpha, SOLID_CELLS + 1)
+    grid = _grid(across, _centres(up))
     ours, theirs = (_decide(contender, grid, alpha)[..., 2] for contender in (first, second))
-    figure = new_figure(10, 5.4)
+    figure = new_figure(10, 5.0)
     key = [(f"only {first.label}", GREEN), (f"only {second.label}", VERMILION)]
     for index, alone in enumerate((ours & ~theirs, theirs & ~ours)):
         ax: Any = figure.add_subplot(1, 2, index + 1, projection="3d")
-        # 3-D axes have no log scale, so they are given the logarithms.
-        _draw_solid(ax, alone, (np.log10(across), np.log10(across), up), key[index][1])
-        ticks = _ticks(alpha)
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.set_ticks(np.log10(ticks), [f"{tick:g}" for tick in ticks])
-        span = np.log10(across[[0, -1]])
-        ax.set(xlim=span, ylim=span, zlim=(0, alpha))
-        ax.set(xlabel="$p_1$", ylabel="$p_2$", zlabel="$p_3$")
+        _draw_solid(ax, alone, (across, across, up), key[index][1])
+        _mark_log_axes(ax, alpha)
+        ax.set(zlim=(0, alpha), zlabel="$p_3$")
+        ax.zaxis.set_rotate_label(False)
         ax.view_init(elev=24, azim=28)
         ax.set_box_aspect((1, 1, 0.85), zoom=0.9)
     _finish(figure, key, title)
     return figure
 
 
+def _log_edges(alpha: float, cells: int) -> Floats:
+    """Cell edges for p1 and p2. Images and 3-D axes have no log scale, so these are logarithms."""
+    return np.linspace(np.log10(alpha / 20), 0, cells + 1)
+
+
+def _mark_log_axes(ax: Axes, alpha: float) -> None:
+    ticks = [alpha, 1.0]
+    ticks += [alpha / 10] if alpha >= 0.01 else []
+    ticks += [float(f"{alpha**0.5:.0e}")] if alpha <= 0.1 else []
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_ticks(np.log10(ticks), [f"{tick:.3g}" for tick in ticks])
+    span = _log_edges(alpha, 1)
+    ax.set(xlim=span, ylim=span, xlabel="$p_1$", ylabel="$p_2$")
+
+
 def _centres(edges: Floats) -> Floats:
-    return np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
+    return (edges[1:] + edges[:-1]) / 2
 
 
-def _grid(*axes: Floats) -> Floats:
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+def _grid(log_edges: Floats, *others: Floats) -> Floats:
+    """A family for each cell of p1 and p2, and each value of any other p."""
+    across = 10 ** _centres(log_edges)
+    return np.stack(np.meshgrid(across, across, *others, indexing="ij"), axis=-1)
 
 
 def _decide(contender: Contender, grid: Floats, alpha: float) -> Bools:
     return np.asarray(contender.apply(grid, alpha).reject)
 
 
-def _ticks(alpha: float) -> list[float]:
-    return [alpha / 10, alpha, 1.0]
-
-
 def _draw_comparison(
     axes: Sequence[Axes], first: Contender, second: Contender, alpha: float, fixed: Sequence[float]
 ) -> None:
-    edges = np.geomspace(alpha / 20, 1, SLICE_CELLS + 1)
-    grid = _grid(_centres(edges), _centres(edges), *(np.array([p]) for p in fixed))
+    grid = _grid(_log_edges(alpha, SLICE_CELLS), *(np.array([p]) for p in fixed))
     ours, theirs = (_decide(c, grid, alpha).sum(axis=-1).squeeze() for c in (first, second))
-    _draw_map(axes[0], edges, ours, COUNT_COLOURS, alpha)
-    _draw_map(axes[1], edges, theirs, COUNT_COLOURS, alpha)
-    _draw_map(axes[2], edges, 1 + np.sign(ours - theirs), (VERMILION, AGREE, GREEN), alpha)
+    _draw_map(axes[0], ours, COUNT_COLOURS, alpha)
+    _draw_map(axes[1], theirs, COUNT_COLOURS, alpha)
+    _draw_map(axes[2], 1 + np.sign(ours - theirs), (VERMILION, AGREE, GREEN), alpha)
 
 
 def _count_key(first: Contender, second: Contender, k: int) -> list[tuple[str, str]]:
@@ -114,14 +120,18 @@ def _count_key(first: Contender, second: Contender, k: int) -> list[tuple[str, s
     return [*counts, (f"more by {first.label}", GREEN), (f"more by {second.label}", VERMILION)]
 
 
-def _draw_map(ax: Axes, edges: Floats, values: Ints, colours: Sequence[str], alpha: float) -> None:
-    palette = ListedColormap(list(colours))
-    ax.pcolormesh(edges, edges, values.T, cmap=palette, vmin=0, vmax=palette.N, rasterized=True)
-    ax.set(xscale="log", yscale="log", xlabel="$p_1$", ylabel="$p_2$", box_aspect=1)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_ticks(_ticks(alpha), [f"{tick:g}" for tick in _ticks(alpha)])
-        if alpha < 1e-4:
-            axis.set_minor_locator(NullLocator())
+def _draw_map(ax: Axes, values: Ints, colours: Sequence[str], alpha: float) -> None:
+    palette, span = ListedColormap(list(colours)), _log_edges(alpha, 1)
+    ax.imshow(
+        values.T,
+        cmap=palette,
+        vmin=0,
+        vmax=palette.N,
+        origin="lower",
+        extent=(span[0], span[1], span[0], span[1]),
+        interpolation="nearest",
+    )
+    _mark_log_axes(ax, alpha)
     ax.label_outer()
 
 
@@ -155,4 +165,4 @@ def _finish(figure: Figure, key: Sequence[tuple[str, str]], title: str) -> None:
     )
     for text, (name, _) in zip(legend.get_texts(), key, strict=True):
         set_literal(text, name)
-    figure.suptitle(title, fontsize="medium")
+    figure.suptitle(f"{title} ($p_1$, $p_2$ on log scales)", fontsize="medium")
