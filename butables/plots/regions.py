@@ -62,13 +62,15 @@ def plot_solid(first: Contender, second: Contender, alpha: float) -> Figure:
     across, up = _log_edges(alpha, SOLID_CELLS), np.linspace(0, alpha, SOLID_CELLS + 1)
     grid = _grid(across, _centres(up))
     ours, theirs = (_decide(contender, grid, alpha)[..., 2] for contender in (first, second))
-    figure = new_figure(10, 5.0)
+    figure = Figure(figsize=(10, 5))
     key = [(f"only {first.label}", GREEN), (f"only {second.label}", VERMILION)]
     for index, alone in enumerate((ours & ~theirs, theirs & ~ours)):
-        ax: Any = figure.add_subplot(1, 2, index + 1, projection="3d")
+        # Placed by hand: the layout of older matplotlib cannot measure 3-D axes.
+        ax: Any = figure.add_axes((0.04 + 0.48 * index, 0.08, 0.46, 0.88), projection="3d")
         _draw_solid(ax, alone, (across, across, up), key[index][1])
         _mark_log_axes(ax, alpha)
         ax.set(zlim=(0, alpha), zlabel="$p_3$")
+        ax.set_zticks([0, alpha / 2, alpha], ["0", "α/2", "α"])
         ax.zaxis.set_rotate_label(False)
         ax.view_init(elev=24, azim=28)
         ax.set_box_aspect((1, 1, 0.85), zoom=0.9)

@@ -7,7 +7,8 @@ from matplotlib.image import imread
 
 from butables.cli.main import cli
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# Old matplotlib calls names that pyparsing has deprecated.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* deprecated")
 
 
 def run(line, out):

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 import butables
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# Old matplotlib calls names that pyparsing has deprecated.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* deprecated")
 
 
 def drawn(ax):

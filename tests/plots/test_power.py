@@ -5,7 +5,8 @@ import pytest
 from butables import simulate
 from butables.plots.power import plot_power
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# Old matplotlib calls names that pyparsing has deprecated.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* deprecated")
 
 
 @pytest.mark.parametrize("measure", ["tpr", "gain"])
