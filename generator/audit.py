@@ -91,7 +91,8 @@ def _axes(surface: Surface, rng: np.random.Generator, coverage: Coverage) -> tup
     alphas, thetas = surface.alpha, surface.theta
     if not surface.design.interpolated:
         return alphas, thetas
-    anywhere = ndtr(rng.uniform(*z_scores(alphas[[0, -1]]), coverage.alphas))
+    z = z_scores(alphas)
+    anywhere = ndtr(rng.uniform(z[0], z[-1], coverage.alphas))
     return (
         _mixed_axis(alphas, alpha_centres(alphas), anywhere, rng),
         _mixed_axis(thetas, centres_of(thetas), -_log_uniform(-thetas, coverage.thetas, rng), rng),

@@ -98,7 +98,7 @@ class WalkBlock:
         # Column 0 collects the samples that no threshold set.
         cells = critical.source.astype(np.intp) + (1 + level * np.arange(len(alphas)))[:, None]
         jacobian = np.bincount(cells.ravel(), slopes.ravel(), level * len(alphas))
-        return self.null.sizes(z, alphas), jacobian.reshape(-1, level)[:, 1:]
+        return self.null.sizes(z, alphas), np.asarray(jacobian, float).reshape(-1, level)[:, 1:]
 
     def _floors(self, alphas: Floats) -> Floats:
         return self.alternative.ratio(z_scores(alphas))

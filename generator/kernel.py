@@ -1,7 +1,7 @@
 """The walk, compiled: many samples and many rows of thresholds at once, without the GIL."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -32,13 +32,13 @@ def walk(ratios: Floats, thresholds: Floats, floors: Floats, weight: float) -> C
     Each row of `thresholds` holds the scaled t_2 .. t_(n+1), and `floors` its g(alpha).
     """
     critical = Critical(*np.empty((4, len(floors), ratios.shape[1])))
-    arrays = (np.ascontiguousarray(array, float) for array in (ratios, thresholds, floors))
-    walk_samples(*arrays, float(weight), scale_of(weight), *critical)
+    ratios, thresholds = np.ascontiguousarray(ratios), np.ascontiguousarray(thresholds)
+    walk_samples(ratios, thresholds, floors, float(weight), scale_of(weight), *critical)
     return critical
 
 
 def _compiled(function: Function) -> Function:
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install and no home folder: nowhere to cache
@@ -71,7 +71,12 @@ def walk_samples(
         for start in range(0, steps, _TILE):
             stop = min(start + _TILE, steps)
             shared_terms(ratios, start, stop, first, last, weight, scale, f, inverse)
-            largest = ratios[stop - 1, first:last]
+            smallest, largest = ratios[start, first:last], ratios[stop - 1, first:last]
+            least_g, most_g = smallest[0], largest[0]
+            for lane in range(last - first):
+                least_g, most_g = min(least_g, smallest[lane]), max(most_g, largest[lane])
+            least_h = (1.0 - weight + weight * least_g) / scale
+            most_h = (1.0 - weight + weight * most_g) / scale
             for row in range(rows):
                 t, critical = thresholds[row, start:stop], out_ratio[row, first:last]
                 state = (
@@ -86,7 +91,7 @@ def walk_samples(
                 if may_pass or stop - start < _TILE:
                     full_steps(ratios, first, f, inverse, t, start, weight, state)
                 else:
-                    quiet_steps(inverse, t, start, state)
+                    quiet_steps(inverse, t, start, least_h, most_h, state)
 
 
 @_compiled
@@ -142,18 +147,34 @@ def full_steps(
 
 
 @_compiled
-def quiet_steps(inverse: Floats, t: Floats, start: int, state: State) -> None:
+def quiet_steps(
+    inverse: Floats, t: Floats, start: int, least_h: float, most_h: float, state: State
+) -> None:
     """`full_steps` for a whole tile in which nothing can pass: nearly all of a null walk."""
     critical, source, source_sum, total = state
-    for offset in range(0, _TILE, _UNROLL):
-        rows, part = inverse[offset + 1 :], t[offset:]
+    rises = falls = True
+    for step in range(1, _TILE):
+        rises &= t[step] >= t[step - 1] * most_h
+        falls &= t[step] <= t[step - 1] * least_h
+    if rises or falls:
+        # t/H is monotone through the tile for every sample, so one end of it decides.
+        step = 0 if falls else _TILE - 1
+        threshold, index = t[step], float(start + step)
         for lane in range(len(critical)):
             best, best_source = critical[lane], source[lane]
-            for step in range(_UNROLL):
-                needed = part[step] * rows[step, lane]
-                best_source = float(start + offset + step) if needed > best else best_source
-                best = needed if needed > best else best
-            critical[lane], source[lane] = best, best_source
+            needed = threshold * inverse[step + 1, lane]
+            source[lane] = index if needed > best else best_source
+            critical[lane] = needed if needed > best else best
+    else:
+        for offset in range(0, _TILE, _UNROLL):
+            rows, part = inverse[offset + 1 :], t[offset:]
+            for lane in range(len(critical)):
+                best, best_source = critical[lane], source[lane]
+                for step in range(_UNROLL):
+                    needed = part[step] * rows[step, lane]
+                    best_source = float(start + offset + step) if needed > best else best_source
+                    best = needed if needed > best else best
+                critical[lane], source[lane] = best, best_source
     for lane in range(len(critical)):
         total[lane] = 0.0
         source_sum[lane] = 0.0 if source[lane] >= start else source_sum[lane]

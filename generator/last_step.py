@@ -28,7 +28,7 @@ class ClosedTest:
 
         def bisect(alpha: float) -> Floats:
             low = np.zeros(len(others))
-            high = others.min(axis=1, initial=alpha)
+            high: Floats = others.min(axis=1, initial=alpha)
             for _ in range(45):
                 middle = (low + high) / 2
                 rejected = self.adjust(np.column_stack([middle, others]))[:, 0] <= alpha
@@ -42,8 +42,6 @@ class ClosedTest:
 class Hommel(ClosedTest):
     """Hommel's test, whose entry limit has a closed form."""
 
-    adjust: Callable[[Floats], Floats] = partial(adjust, "hommel")
-
     def entry_limit(self, others: Floats) -> Callable[[float], Floats]:
         # The level at which Simes rejects the j largest and the newcomer, whatever its p.
         regardless = np.full((others.shape[1] + 1, len(others)), np.inf)
@@ -55,7 +53,7 @@ class Hommel(ClosedTest):
         return lambda alpha: alpha / (needed_until > alpha).sum(axis=0)
 
 
-CLOSED_TESTS: dict[str, ClosedTest] = {"improved-hommel": Hommel()}
+CLOSED_TESTS: dict[str, ClosedTest] = {"improved-hommel": Hommel(partial(adjust, "hommel"))}
 
 
 class LastStepNull:

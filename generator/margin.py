@@ -59,11 +59,12 @@ def _too_noisy(measured: Measurement) -> Bools:
 
 def _spread(surface: Surface, points: Points, rise: Floats) -> Floats:
     """Give each point's rise to every node that its margin is interpolated from."""
-    spread = np.zeros_like(surface.margin)
-    knots = points["level"] - 2 if spread.shape[2] > 1 else 0
+    spread = np.zeros(surface.margin.shape)
+    knots = np.minimum(points["level"] - 2, spread.shape[-1] - 1)
     for rows in _neighbours(surface.alpha, points["alpha"]):
         for columns in _neighbours(surface.theta, points["theta"]):
-            np.maximum.at(spread, (rows, columns, knots), rise)
+            cells = np.ravel_multi_index((rows, columns, knots), spread.shape)
+            np.maximum.at(spread.reshape(-1), cells, rise)
     return spread
 
 

@@ -93,7 +93,7 @@ class Meter:
 
     def _samples(self, surface: Surface, level: int) -> int:
         if self.sampler:
-            return math.ceil(COUNTED_REJECTIONS / surface.alpha[0])
+            return math.ceil(COUNTED_REJECTIONS / float(surface.alpha[0]))
         return measure_samples(level)
 
 
@@ -131,7 +131,8 @@ def _measure(
     size, error = sizes.mean(axis=0), sizes.std(axis=0, ddof=1) / math.sqrt(SCRAMBLES)
     if sampler:
         error = np.sqrt(size * (1 - size) / (SCRAMBLES * samples))
-    return np.array([size, error, (sizes[0] - nudged) / _NUDGE]) / alphas
+    measured: Floats = np.array([size, error, (sizes[0] - nudged) / _NUDGE]) / alphas
+    return measured
 
 
 def _blocks(

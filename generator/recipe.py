@@ -20,15 +20,13 @@ from butables.model import (
     Floats,
     theta_from_power,
 )
-from butables.storage.design import Design
+from butables.storage.design import CALIBRATIONS, TABULATED_METHODS, Design
 
 from . import grid
 from .unequal import check_unequal
 
 SHIPPED_RECIPE = Path(__file__).with_name("shipped_recipe.json")
 DEFAULT_SEED = 1
-CALIBRATIONS = ("smooth", "level-by-level", "monte-carlo")
-METHODS = ("bu", "improved-hommel")
 _ALPHA_LIMITS = (1e-10, 0.5)
 _EFFECT_LIMITS = (0.5, -STRONGEST_THETA)
 _FEWEST_EXPECTED_REJECTIONS = 1000
@@ -141,13 +139,16 @@ def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
 
     theta: tuple[float, ...] = ()
     if "theta" in given or (smooth and not effects):
-        theta = _axis("theta", list(map(_effect, _several(given.get("theta", (-6, -1))))), smooth)
+        ends = _several(given.get("theta", (-6, -1)))
+        theta = _axis("theta", list(map(_effect, ends)), smooth)
+        if smooth and min(ends) < 0 < max(ends):
+            raise ValueError(f"the theta range {ends} spans 0; give both ends one sign")
     elif effects in ([], ["power"]):
         power = _number("power", given.get("power", DEFAULT_POWER), 0.01, 0.9999)
         theta = _axis("theta", [_effect(theta_from_power(power, a, k_max)) for a in alpha], smooth)
 
     spec = Spec(
-        method=_choice("method", given.get("method", "bu"), METHODS),
+        method=_choice("method", given.get("method", "bu"), TABULATED_METHODS),
         objective=objective,
         prior=_number("prior", prior, 0.001, 0.99),
         calibration=calibration,

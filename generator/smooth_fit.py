@@ -169,7 +169,7 @@ class _Problem:
             loss, cost = _loss(linear), self._cost(y + step, linear)
             gradient = _times(transposed, loss.slope) + 2 * (y + step) @ self.penalty
             hessian = transposed @ (loss.stiffness[..., None] * jacobian) + stiffness
-            change = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
+            change = -np.asarray(np.linalg.solve(hessian, gradient[..., None])[..., 0], float)
             for _ in range(12):
                 worse = self._cost(y + step + change, linear + _times(jacobian, change)) > cost
                 if not (worse & (np.abs(change).max(axis=1) > 1e-6)).any():

@@ -86,7 +86,7 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 @format_option
 @click.pass_context
 def command(
-    ctx: click.Context, out: str, objective: tuple[str, ...], output_format: str, **options: Any
+    ctx: click.Context, /, out: str, objective: tuple[str, ...], output_format: str, **options: Any
 ) -> None:
     """Calibrate, audit and write a table.
 

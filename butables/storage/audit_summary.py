@@ -30,4 +30,7 @@ class AuditSummary:
         fields = dict(json.loads(text))
         if not all(isinstance(value, int | float | None) for value in fields.values()):
             raise ValueError("the audit summary holds something other than numbers")
-        return cls(**fields)
+        summary = cls(**fields)
+        if not summary.passed:
+            raise ValueError("it failed its audit")
+        return summary

@@ -3,23 +3,32 @@
 import json
 from dataclasses import dataclass
 
-from butables.model import OBJECTIVE_WEIGHTS, STRONGEST_THETA, Alternative, weight_of
+from butables.model import (
+    DEFAULT_PRIOR,
+    OBJECTIVE_WEIGHTS,
+    OBJECTIVES,
+    STRONGEST_THETA,
+    Alternative,
+    weight_of,
+)
 from butables.storage.container import Attributes
 
 INDEPENDENCE = "independent p-values"
+TABULATED_METHODS = ("bu", "improved-hommel")
+CALIBRATIONS = ("smooth", "level-by-level", "monte-carlo")
 
 
 @dataclass(frozen=True)
 class Design:
     """The procedure, objective and null distribution behind a set of thresholds.
 
-    `prior` matters to `mix` alone. `calibration` is "smooth", "level-by-level" or "monte-carlo".
-    `custom_null` describes a caller's own joint null, in place of the equicorrelation `rho`.
+    `prior` matters to `mix` alone. `custom_null` describes a caller's own joint null, in place
+    of the equicorrelation `rho`.
     """
 
     method: str = "bu"
     objective: str = "mix"
-    prior: float = 0.5
+    prior: float = DEFAULT_PRIOR
     calibration: str = "smooth"
     rho: float = 0.0
     custom_null: str = ""
@@ -68,8 +77,10 @@ class Design:
     @classmethod
     def from_attributes(cls, attributes: Attributes) -> "Design":
         objective, weight = str(attributes["objective"]), float(attributes["weight"])
-        if objective not in OBJECTIVE_WEIGHTS:
-            raise ValueError(f"unknown objective {objective!r}")
+        known = {"method": TABULATED_METHODS, "objective": OBJECTIVES, "calibration": CALIBRATIONS}
+        for name, choices in known.items():
+            if attributes[name] not in choices:
+                raise ValueError(f"unknown {name} {attributes[name]!r}")
         if not 0 <= weight <= 1 or weight_of(objective, weight) != weight:
             raise ValueError(f"weight {weight} does not belong to objective {objective!r}")
         theta_prior = None

@@ -1,0 +1,75 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from click.testing import CliRunner
+from reference import write_table
+
+from butables.cli.main import cli
+from butables.storage.table import load_table, read_table
+
+
+def run(*arguments):
+    return CliRunner().invoke(cli, list(map(str, arguments)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--k-max 3 --alpha 0.05:0.05 --theta -3 --objective avg --objective mix",
+        "--k-max 3 --alpha 0.05 --theta-prior -2:3,-4",
+        "--k-max 3 --alpha 0.05 --power 0.5 --method improved-hommel",
+        "--thetas 2,3,4 --labels a,b,c",
+    ],
+)
+def test_a_generated_table_verifies_and_applies(tmp_path, options):
+    out = tmp_path / "t.h5"
+    built = run("generate", "--out", out, "--format", "json", *options.split())
+    assert built.exit_code == 0, built.output
+    assert json.loads(built.stdout)["table_id"] == read_table(out).table_id
+    assert json.loads(run("verify", out, "--seed", 1, "--format", "json").stdout)["passed"]
+    method = "improved-hommel" if "hommel" in options else "bu"
+    applied = run("apply", "-p", "1e-4,.6,.9", "--tables", out, "--method", method, "--format=json")
+    assert json.loads(applied.stdout)["families"][0]["reject"] == [True, False, False]
+
+
+@pytest.mark.parametrize("options", ["--alpha 1:2:3", "--theta x", "--k-max 999999999"])
+def test_generate_refuses_bad_options(tmp_path, options):
+    assert run("generate", "--out", tmp_path / "t.h5", *options.split()).exit_code == 2
+
+
+@pytest.mark.parametrize("name", ["bu-mix-0.75", "bu-single", "bu-avg", "improved-hommel-mix-0.5"])
+def test_verify_fails_thresholds_lowered_by_two_percent_and_rehashed(tmp_path, name):
+    surface = next(entry for entry in load_table().entries if entry.design.name == name)
+    lowered = write_table(tmp_path / "t.h5", replace(surface, thresholds=0.98 * surface.thresholds))
+    result = run("verify", lowered, "--seed", 1, "--effort", 0.02)
+    assert result.exit_code == 1
+    assert "is intact" in result.output
+    assert f"may exceed alpha in {name}" in result.output
+
+
+def test_verify_fails_a_damaged_table_and_refuses_a_missing_one(tmp_path, small_table):
+    assert run("verify", small_table, "--seed", 1).exit_code == 0
+    (tmp_path / "cut.h5").write_bytes(small_table.read_bytes()[:-100])
+    assert run("verify", tmp_path / "cut.h5").exit_code == 1
+    assert run("verify", tmp_path / "absent.h5").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("missing", "arguments", "extra"),
+    [
+        ("numba", ["generate", "--out", "t.h5"], "[generator]"),
+        ("numba", ["verify"], "[generator]"),
+        ("distributed", ["generate", "--out", "t.h5", "--scheduler", "127.0.0.1:1"], "[cluster]"),
+    ],
+)
+def test_a_missing_extra_is_named(tmp_path, missing, arguments, extra):
+    code = f"import sys; sys.modules['{missing}'] = None; import butables.cli.main as m; m.main()"
+    result = subprocess.run(
+        [sys.executable, "-c", code, *arguments], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert result.returncode == 2
+    assert extra in result.stderr
+    assert not list(tmp_path.iterdir())
