@@ -2,20 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
 from butables.model import Bools, Floats, z_scores
 from butables.storage.audit_summary import AuditSummary
+from butables.storage.design import Design
 from butables.storage.surface import Surface
 
 from .grid import FITTED_LEVELS, alpha_centres, centres_of
 from .measure import STANDARD_ERRORS, Measurement, Meter, grid_points
 from .points import Scramble
+from .regions import CORE, NEAR_CORE, Region
 
 _LOOKS = 5
-_CORE_ALPHAS, _CORE_THETA, _NEAR_CORE_THETA, _CORE_WEIGHT = (1e-3, 0.25), -2.5, -2.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Coverage:
         return Coverage(*(math.ceil(n * root) for n in (self.levels, self.alphas, self.thetas)))
 
 
-FULL_AUDIT = Coverage(levels=100, alphas=8, thetas=5)
+FULL_AUDIT = Coverage(levels=80, alphas=8, thetas=5)
 FRESH_AUDIT = Coverage(levels=24, alphas=4, thetas=2)
 
 
@@ -44,14 +46,22 @@ def audit(surface: Surface, meter: Meter, scramble: Scramble, coverage: Coverage
             for level in _levels(surface, rng, coverage.levels)
         ]
     )
-    return meter.measure("audit", surface, points, scramble, _LOOKS, _undecided)
+    return meter.measure(
+        "audit", surface, points, scramble, _LOOKS, partial(_undecided, surface.design)
+    )
 
 
-def _undecided(measured: Measurement) -> Bools:
+def _undecided(design: Design, measured: Measurement) -> Bools:
     # One point far above alpha settles the whole audit.
     if (measured.size - 3 * STANDARD_ERRORS * measured.error > 1.002).any():
         return np.zeros(len(measured.points), bool)
-    return measured.bound > 1
+    undecided = measured.bound > 1
+    # The lowest of thousands of rough estimates would report their noise, not the table.
+    for region in (CORE, NEAR_CORE):
+        inside, rough = region.holds(design, measured.points), measured.error > 2 * region.error
+        lowest = measured.size[inside & ~rough].min(initial=region.aim)
+        undecided |= inside & rough & (measured.size < lowest)
+    return undecided
 
 
 def summarise(surface: Surface, measured: Measurement) -> AuditSummary:
@@ -62,17 +72,14 @@ def summarise(surface: Surface, measured: Measurement) -> AuditSummary:
         highest_bound=float(measured.bound.max()),
         median_error=float(np.median(measured.error)),
         largest_error=float(measured.error.max()),
-        lowest_core=_lowest(surface, measured, _CORE_THETA),
-        lowest_near_core=_lowest(surface, measured, _NEAR_CORE_THETA),
+        lowest_core=_lowest(surface.design, measured, CORE),
+        lowest_near_core=_lowest(surface.design, measured, NEAR_CORE),
     )
 
 
-def _lowest(surface: Surface, measured: Measurement, weakest_theta: float) -> float | None:
-    design, alphas = surface.design, measured.points["alpha"]
-    inside = (alphas >= _CORE_ALPHAS[0]) & (alphas <= _CORE_ALPHAS[1])
-    inside &= measured.points["theta"] <= weakest_theta
-    has_core = design.method == "bu" and design.interpolated and design.weight <= _CORE_WEIGHT
-    return float(measured.size[inside].min()) if has_core and inside.any() else None
+def _lowest(design: Design, measured: Measurement, region: Region) -> float | None:
+    inside = region.holds(design, measured.points)
+    return float(measured.size[inside].min()) if inside.any() else None
 
 
 def _levels(surface: Surface, rng: np.random.Generator, count: int) -> list[int]:

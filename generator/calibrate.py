@@ -22,7 +22,7 @@ from .recipe import Spec
 from .smooth_fit import fit_smooth
 from .unequal import audit_unequal, calibrate_unequal
 
-_AUDITS = 3
+_AUDITS = 4
 
 
 def calibrate(spec: Spec, seed: int, meter: Meter) -> Entry:
@@ -61,7 +61,7 @@ def fit(spec: Spec, seed: int, meter: Meter) -> Surface:
     design, k_max, run = spec.design, spec.k_max, meter.run
     alphas, thetas = spec.alpha_nodes(), spec.theta_nodes()
     knots: Floats = np.arange(2.0, k_max + 1)
-    label, margins = f"{design.name} fit", 1
+    label = f"{design.name} fit"
 
     def by_theta(function: Callable[..., Floats], k: int, *more: object) -> Floats:
         tasks = [(design, k, alphas, theta, seed, *more) for theta in thetas.tolist()]
@@ -69,7 +69,7 @@ def fit(spec: Spec, seed: int, meter: Meter) -> Surface:
 
     if test := CLOSED_TESTS.get(design.method):
         tasks = [(design, test, level, alphas, thetas, seed) for level in range(2, k_max + 1)]
-        thresholds, margins = np.stack(run(label, last_step, tasks), axis=2), len(knots)
+        thresholds = np.stack(run(label, last_step, tasks), axis=2)
     elif design.calibration == "monte-carlo":
         if meter.sampler:
             check_marginals(meter.sampler, seed, k_max, alphas, spec.draws)
@@ -82,5 +82,7 @@ def fit(spec: Spec, seed: int, meter: Meter) -> Surface:
         thresholds = np.pad(by_theta(level_by_level, 2), [(0, 0), (0, 0), (0, len(knots) - 1)])
     else:
         knots, thresholds = fit_smooth(design, k_max, alphas, thetas, seed, run)
-    margin = np.zeros((len(alphas), len(thetas), margins))
-    return Surface(design, alphas, thetas, knots, thresholds, margin)
+    if design.interpolated:
+        # A threshold that hardly affects any size can wander; a larger alpha must not raise it.
+        thresholds = np.maximum.accumulate(thresholds[::-1], axis=0)[::-1].copy()
+    return Surface(design, alphas, thetas, knots, thresholds, np.zeros(thresholds.shape))

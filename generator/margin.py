@@ -1,6 +1,7 @@
 """The margin: how far each node's thresholds must rise for every size near it to stay safe."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,16 +10,18 @@ from butables.storage.design import Design
 from butables.storage.surface import Surface
 
 from .grid import PROBED_LEVELS, alpha_centres, centres_of
-from .measure import Measurement, Meter, Points, grid_points
+from .measure import Measurement, Meter, Points, grid_points, unit_rise
 from .points import Scramble
+from .regions import CORE, NEAR_CORE
 
-_CEILING = 1 - 3e-4  # leaves room for what lies between the probes
+_CEILING = 1 - 2e-4  # leaves room for what lies between the probes
+# Standard errors to stay clear by. A rise shared by all levels already answers the worst of them.
+_SHARED_ERRORS, _SEPARATE_ERRORS = 4, 7
 _LOOKS = 3
 _ROUNDS = 30
 _LARGEST_RISE = 0.5
 _LINEAR_RISE = 0.05  # a larger rise is not trusted to a slope, and is measured again
-# Noise turns into margin, so it is driven lowest at the effects that most designs use.
-_USUAL_THETA, _USUAL_ERROR, _WEAK_ERROR = -2.3, 1.5e-4, 6e-4
+_ERROR_ELSEWHERE = 8e-4  # noise turns into margin; the core asks for less
 
 
 def add_margin(surface: Surface, meter: Meter, scramble: Scramble) -> Surface:
@@ -41,9 +44,11 @@ def probed_levels(design: Design, k_max: int) -> list[int]:
 
 def cover(surface: Surface, points: Points, meter: Meter, scramble: Scramble) -> Surface:
     """Widen the margin until the size at each of `points` is safely below alpha."""
+    too_noisy = partial(_too_noisy, surface.design)
+    errors = _SHARED_ERRORS if surface.design.method == "bu" else _SEPARATE_ERRORS
     for _ in range(_ROUNDS):
-        measured = meter.measure("margin", surface, points, scramble, _LOOKS, _too_noisy)
-        excess = np.maximum(measured.bound - _CEILING, 0)
+        measured = meter.measure("margin", surface, points, scramble, _LOOKS, too_noisy)
+        excess = np.maximum(measured.size + errors * measured.error - _CEILING, 0)
         rise = np.minimum(excess / np.maximum(measured.slope, 1e-9), _LARGEST_RISE)
         surface = replace(surface, margin=surface.margin + _spread(surface, points, rise))
         points = points[rise > _LINEAR_RISE]
@@ -52,20 +57,26 @@ def cover(surface: Surface, points: Points, meter: Meter, scramble: Scramble) ->
     return surface
 
 
-def _too_noisy(measured: Measurement) -> Bools:
-    wanted = np.where(measured.points["theta"] <= _USUAL_THETA, _USUAL_ERROR, _WEAK_ERROR)
+def _too_noisy(design: Design, measured: Measurement) -> Bools:
+    wanted = np.full(len(measured.points), _ERROR_ELSEWHERE)
+    for region in (NEAR_CORE, CORE):
+        wanted[region.holds(design, measured.points, with_border=True)] = region.error
     return (measured.error > wanted) & (measured.bound > 1)
 
 
 def _spread(surface: Surface, points: Points, rise: Floats) -> Floats:
     """Give each point's rise to every node that its margin is interpolated from."""
-    spread = np.zeros(surface.margin.shape)
-    knots = np.minimum(points["level"] - 2, spread.shape[-1] - 1)
+    # BU's levels share their thresholds, so they all rise together; last steps rise one by one.
+    levels = 1 if surface.design.method == "bu" else len(surface.k)
+    spread = np.zeros((len(surface.alpha), len(surface.theta), levels))
+    knots = np.minimum(points["level"] - 2, levels - 1)
     for rows in _neighbours(surface.alpha, points["alpha"]):
         for columns in _neighbours(surface.theta, points["theta"]):
             cells = np.ravel_multi_index((rows, columns, knots), spread.shape)
             np.maximum.at(spread.reshape(-1), cells, rise)
-    return spread
+    return spread * unit_rise(
+        surface.design, surface.alpha[:, None, None], surface.theta[:, None], surface.k
+    )
 
 
 def _neighbours(nodes: Floats, values: Floats) -> tuple[Ints, Ints]:

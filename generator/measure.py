@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from butables.model import Alternative, Bools, Floats, Ints
+from butables.model import Alternative, Bools, Floats, Ints, z_scores
+from butables.storage.design import Design
 from butables.storage.surface import Surface
 
 from .counting import CountingBlock, Sampler, draw_p_values
@@ -20,7 +21,7 @@ from .runner import Run
 STANDARD_ERRORS = 4
 SCRAMBLES = 8
 _GROWTH = 4  # each new look at a point takes this many times the samples
-_NUDGE = 0.05  # the rise in log t that slopes are measured over
+_NUDGE = 0.05  # the rise that slopes are measured over
 _TASK_THRESHOLDS = 2**22  # bounds a task's memory
 _TASK_STEPS = 2**33  # and its time
 _STEPS_PER_SAMPLE = 150  # what a sample costs apart from its walk
@@ -37,7 +38,7 @@ class Measurement:
     points: Points
     size: Floats
     error: Floats
-    slope: Floats  # how fast the size falls as every log t rises
+    slope: Floats  # how fast the size falls as the thresholds rise, per `unit_rise`
 
     @property
     def bound(self) -> Floats:
@@ -48,6 +49,16 @@ def grid_points(level: int, alphas: Floats, thetas: Floats) -> Points:
     points = np.empty((len(thetas), len(alphas)), POINT)
     points["level"], points["theta"], points["alpha"] = level, thetas[:, None], alphas
     return points.ravel()
+
+
+def unit_rise(design: Design, alpha: Floats, theta: Floats | float, k: Floats) -> Floats:
+    """A rise in log t_k that lowers every level's size about equally."""
+    z = z_scores(alpha / k)
+    if design.method != "bu":
+        return np.ones_like(z * theta)
+    # The slope of log g in log p, at Bonferroni's critical value.
+    slope: Floats = -theta * (alpha / k) * math.sqrt(math.tau) * np.exp(z * z / 2)
+    return slope
 
 
 def measure_samples(level: int) -> int:
@@ -118,20 +129,29 @@ def _measure(
         rows = [
             surface.scaled_thresholds(level, alpha, theta) for alpha in alphas[members].tolist()
         ]
-        groups.append((members, surface.design.alternative(theta), np.array(rows)))
+        rise = unit_rise(surface.design, alphas[members, None], theta, np.arange(2.0, level + 1))
+        thresholds = np.array(rows)
+        raised = thresholds * np.exp(_NUDGE * rise)
+        groups.append((members, surface.design.alternative(theta), thresholds, raised))
 
-    sizes, nudged = np.zeros((SCRAMBLES, len(points))), np.zeros(len(points))
-    for index in range(SCRAMBLES):
+    scrambles = SCRAMBLES
+    if surface.design.method != "bu":
+        # A last step gains little from long Sobol runs, and its margin needs a steadier error.
+        scrambles, samples = 2 * SCRAMBLES, samples // 2
+    sizes, falls = np.zeros((2, scrambles, len(points)))
+    for index in range(scrambles):
         for view in _blocks(surface, level, samples, scramble.child(index), sampler):
-            for members, alternative, thresholds in groups:
+            for members, alternative, thresholds, raised in groups:
                 block = view(alternative, surface.design.weight)
-                sizes[index, members] += block.sizes(thresholds, alphas[members])
-                if index == 0:
-                    nudged[members] += block.sizes(thresholds * math.exp(_NUDGE), alphas[members])
-    size, error = sizes.mean(axis=0), sizes.std(axis=0, ddof=1) / math.sqrt(SCRAMBLES)
+                share = block.sizes(thresholds, alphas[members])
+                sizes[index, members] += share
+                if index < scrambles // 4:
+                    falls[index, members] += share - block.sizes(raised, alphas[members])
+    size, error = sizes.mean(axis=0), sizes.std(axis=0, ddof=1) / math.sqrt(scrambles)
     if sampler:
-        error = np.sqrt(size * (1 - size) / (SCRAMBLES * samples))
-    measured: Floats = np.array([size, error, (sizes[0] - nudged) / _NUDGE]) / alphas
+        error = np.sqrt(size * (1 - size) / (scrambles * samples))
+    slope = falls[: scrambles // 4].mean(axis=0) / _NUDGE
+    measured: Floats = np.array([size, error, slope]) / alphas
     return measured
 
 

@@ -10,13 +10,14 @@ from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, ndtr, ndtri
 from scipy.stats import qmc
 
 from butables.model import Floats
 
 _RUN_GROWTH = 0.4
-_SOBOL_BITS = 52
+_SOBOL_BITS = 30
+_GAMMA_GRID = np.linspace(-6.5, 6.5, 4097)  # z-scores; 30 bits reach 6.1
 
 
 class Stream(IntEnum):
@@ -85,10 +86,22 @@ def _run_sums(scramble: Scramble, runs: tuple[int, ...], total: int) -> tuple[Fl
     # Half a step off the lattice, so that no coordinate is exactly 0.
     points = np.ascontiguousarray(sobol.random(total).T) + 2.0 ** -(_SOBOL_BITS + 1)
     sums = [
-        -np.log1p(-row) if run == 1 else gammaincinv(run, row)
+        -np.log1p(-row) if run == 1 else gamma_quantiles(run, row)
         for run, row in zip(runs, points[1:], strict=True)
     ]
     return points[0], np.array(sums)
+
+
+def gamma_quantiles(shape: int, shares: Floats) -> Floats:
+    """`gammaincinv` to a relative 1e-6, at a twentieth of its cost."""
+    logs: Floats = np.interp(ndtri(shares), _GAMMA_GRID, _log_gamma_quantiles(shape))
+    return np.exp(logs)
+
+
+@lru_cache(maxsize=256)
+def _log_gamma_quantiles(shape: int) -> Floats:
+    logs: Floats = np.log(gammaincinv(shape, ndtr(_GAMMA_GRID)))
+    return logs
 
 
 def _spacings(sums: Floats, runs: list[int], rng: np.random.Generator) -> Floats:

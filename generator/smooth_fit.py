@@ -20,8 +20,8 @@ from .grid import FITTED_LEVELS, KNOTS, samples_at
 from .points import Scramble, Stream
 from .runner import Run
 
-_PILOT_ALPHAS = 7  # alphas to a pilot task
-_PILOT_THINNING = 8
+_PILOT_ALPHAS = 14  # alphas to a pilot task
+_PILOT_THINNING = 16
 _EASY_THETA = -3.0  # from here to stronger effects, a flat start converges
 _CONTINUATION_STEP = 0.15  # in log |theta|
 _FLAT_START = 0.5
@@ -48,7 +48,7 @@ def fit_smooth(
 
 
 def fit_samples(level: int) -> int:
-    return samples_at(level, values=2**22, fewest=256, most=8192)
+    return samples_at(level, values=2**22, fewest=512, most=8192)
 
 
 def _pilot(design: Design, k_max: int, alphas: Floats, thetas: Floats, seed: int) -> Floats:

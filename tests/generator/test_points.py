@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from butables.generator.points import Scramble, sorted_uniforms
+from butables.generator.points import Scramble, gamma_quantiles, sorted_uniforms
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 57, 400])
@@ -20,6 +20,12 @@ def test_the_values_are_jointly_independent_uniforms():
     assert stats.kstest(fisher, stats.chi2(180).cdf).pvalue > 1e-3
     gap = uniforms[30] - uniforms[31]  # inside a run of spacings
     assert stats.kstest(gap, stats.beta(1, 90).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("shape", [2, 7, 14_000])
+def test_tabulated_gamma_quantiles_match_scipy(shape):
+    shares = stats.norm.cdf(np.linspace(-6.1, 6.1, 999))
+    np.testing.assert_allclose(gamma_quantiles(shape, shares), stats.gamma(shape).ppf(shares), 1e-6)
 
 
 def test_points_depend_on_the_seed_and_key_alone():
