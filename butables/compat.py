@@ -6,6 +6,7 @@ import numpy as np
 
 from butables.api import apply
 from butables.model import Bools, Floats
+from butables.rules.classical import sidak
 from butables.settings import METHODS, check_choice
 
 _ALIASES = {
@@ -51,16 +52,11 @@ def multipletests(
         raise ValueError(f"pvals has shape {p.shape}; give one family, or use butables.apply")
     k = max(result.k, 1)
     if name == "sidak":
-        adjusted = _sidak(p, k)
+        adjusted = sidak(p, k)
         reject = adjusted <= alpha
     else:
         reject, adjusted = np.array(result.reject), np.array(result.adjusted)
     if returnsorted:
         order = np.argsort(p, kind="stable")
         reject, adjusted = reject[order], adjusted[order]
-    return reject, adjusted, float(_sidak(np.array(alpha), 1 / k)), alpha / k
-
-
-def _sidak(p: Floats, tests: float) -> Floats:
-    with np.errstate(divide="ignore"):
-        return p.copy() if tests == 1 else -np.expm1(tests * np.log1p(-p))
+    return reject, adjusted, float(sidak(np.array(alpha), 1 / k)), alpha / k

@@ -6,6 +6,7 @@ import numpy as np
 
 from butables.methods.base import Method
 from butables.model import Bools, Floats
+from butables.text import align, printable
 from butables.version import __version__
 
 _PAPER = (
@@ -57,7 +58,7 @@ def explanation(
     method: Method, names: Sequence[str], p: Floats, critical: Floats, reject: Bools
 ) -> str:
     """The table of one family's steps, where they stopped, and the methods sentence."""
-    names = [_printable(name) for name in names]
+    names = [printable(name) for name in names]
     order = np.argsort(p, kind="stable").tolist()  # gaps sort last
     tested = order[: method.k]
     # With one theta per hypothesis there is no order of steps: each has its own critical value.
@@ -85,7 +86,8 @@ def explanation(
         )
     elif tested and is_ordered:
         summary += " Every step passed."
-    return "\n".join([*_align(rows), "", summary, methods_sentence([method], None)])
+    table = align(list(zip(*rows, strict=True)))
+    return "\n".join([*table, "", summary, methods_sentence([method], None)])
 
 
 def _objective(method: Method) -> str:
@@ -110,13 +112,3 @@ def _tell_apart(p: float, critical: float) -> tuple[str, str]:
         if p == critical or texts[0] != texts[1]:
             break
     return texts
-
-
-def _printable(name: str) -> str:
-    """A label on one line, with nothing that a terminal would act on."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
-
-
-def _align(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

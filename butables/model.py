@@ -7,6 +7,7 @@ form that divides h by `scale_of(w)` and t_k by its (k-1)-th power, so that neit
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+Number = TypeVar("Number", float, Floats)
+
+TABULATED_METHODS = ("bu", "improved-hommel")
 
 # The weight of each objective; None stands for the caller's prior share of false nulls.
 OBJECTIVE_WEIGHTS: dict[str, float | None] = {"mix": None, "single": 0.0, "avg": 1.0}
@@ -38,6 +42,20 @@ def weight_of(objective: str, prior: float) -> float:
 def scale_of(weight: float) -> float:
     """The divisor that makes h at least 1. `avg` has none, since its h has no floor."""
     return 1.0 - weight if weight < 1.0 else 1.0
+
+
+def scaled_h(g: Floats, weight: float) -> Floats:
+    scale = scale_of(weight)
+    return (1 - weight) / scale + weight / scale * g
+
+
+def f_of(g: Floats, weight: float) -> Floats:
+    return g / (1 - weight + weight * g) if weight < 1 else np.ones_like(g)
+
+
+def needed_ratio(bar: Number, total: Number, weight: float) -> Number:
+    """The g at which a score meets its threshold, given t_l / H and F."""
+    return (bar - (1 - weight) * total) / (1 + weight * total)
 
 
 def theta_from_power(power: float, alpha: float, k: int) -> float:

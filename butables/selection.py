@@ -1,29 +1,24 @@
 """Finding the requested design in a table, and refusing what the table does not cover."""
 
 import math
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
+from butables import limits
 from butables.errors import TableRangeError
-from butables.model import STRONGEST_THETA, Floats, theta_from_power
+from butables.model import Floats, theta_from_power
 from butables.settings import Settings
 from butables.storage.design import Design
-from butables.storage.surface import MAX_K, Surface
-from butables.storage.table import Table
-
-if TYPE_CHECKING:
-    from butables.storage.subsets import SubsetDesign
+from butables.storage.surface import Surface
+from butables.storage.table import Entry, Table
 
 # Two values this close, relatively, differ by rounding alone.
 _ROUNDING = 1e-9
-
-# What `butables generate` accepts.
-_LARGEST_K = {"bu": MAX_K, "improved-hommel": 200}
-_ALPHAS = (1e-10, 0.5)
-_THETAS = (STRONGEST_THETA, -0.5)
-_PRIORS = (0.001, 0.99)
+_UNEQUAL_REMEDY = (
+    "Run `butables generate --thetas` again with the --objective and --prior you want."
+)
 
 
-def find_entry(table: Table, settings: Settings, k: int) -> "Surface | SubsetDesign":
+def find_entry(table: Table, settings: Settings, k: int) -> Entry:
     """The table's entry for this method, objective and prior."""
     for entry in table.entries:
         design = entry.design
@@ -35,7 +30,8 @@ def find_entry(table: Table, settings: Settings, k: int) -> "Surface | SubsetDes
     if settings.prior:
         wanted += f", prior {settings.prior!r}"
     held = ", ".join(entry.design.name for entry in table.entries)
-    remedy = _remedy(settings, k, table.entries[0].design)
+    first = table.entries[0]
+    remedy = _remedy(settings, k, first.design) if isinstance(first, Surface) else _UNEQUAL_REMEDY
     raise TableRangeError(f"the table has no design for {wanted}. It holds: {held}. {remedy}")
 
 
@@ -91,14 +87,15 @@ def _coverage(axis: Floats, design: Design) -> str:
 def _remedy(settings: Settings, k: int, like: Design) -> str:
     """The command that would cover the request, under the same null as the table in use."""
     method, alpha, objective, theta, _, prior = settings
-    if k > _LARGEST_K[method]:
-        return f"No table can cover it: {method} is generated for k up to {_LARGEST_K[method]}."
+    largest = limits.MAX_K if method == "bu" else limits.MAX_SEPARATE_K
+    if k > largest:
+        return f"No table can cover it: {method} is generated for k up to {largest}."
     if method == "improved-hommel" and (objective == "avg" or like.rho):
         return f"No table can cover it: {method} is for mix and single, under independence."
     for name, value, (low, high) in (
-        ("alpha", alpha, _ALPHAS),
-        ("theta", theta, _THETAS),
-        ("prior", prior, _PRIORS),
+        ("alpha", alpha, limits.ALPHAS),
+        ("theta", theta, limits.THETAS),
+        ("prior", prior, limits.PRIORS),
     ):
         if value is not None and not low <= value <= high:
             return f"No table can cover it: tables are generated for {name} {low:g} to {high:g}."
@@ -106,7 +103,7 @@ def _remedy(settings: Settings, k: int, like: Design) -> str:
         return "Generate the table again with a range that covers it."
     if theta is None:
         theta = theta_from_power(settings.design_power, alpha, max(k, 1))
-        theta = round(min(max(theta, _THETAS[0]), _THETAS[1]), 4)
+        theta = round(min(max(theta, limits.THETAS[0]), limits.THETAS[1]), 4)
     command = (
         f"butables generate --out FILE --k-max {max(k, 2)} --alpha {alpha!r} --theta={theta!r} "
         f"--objective {objective}"

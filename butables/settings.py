@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from butables.model import DEFAULT_POWER, OBJECTIVE_WEIGHTS, OBJECTIVES
+from butables.model import DEFAULT_POWER, OBJECTIVE_WEIGHTS, OBJECTIVES, TABULATED_METHODS
 from butables.rules.classical import CLASSICAL_METHODS
 
-TABULATED_METHODS = ("bu", "improved-hommel")
 METHODS = (*TABULATED_METHODS, *CLASSICAL_METHODS)
 
 Theta = float | Sequence[float] | None

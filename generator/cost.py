@@ -3,17 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from butables.limits import MAX_K, MAX_SEPARATE_K
 from butables.storage.container import MAX_FILE_BYTES
-from butables.storage.surface import MAX_K
 
 from . import grid
 from .level_fit import last_step_samples, level_samples
 from .measure import COUNTED_REJECTIONS, SCRAMBLES, measure_samples
 from .recipe import Recipe, Spec
 from .smooth_fit import fit_samples
-
-# Beyond this, a last-step score overflows and Algorithm 2 has long lost its power.
-MAX_SEPARATE_K = 200
 
 # Seconds on one core of a 2.6 GHz server processor.
 _DRAW_STEP, _WALK_STEP, _LONE_WALK_STEP, _SAMPLE = 7e-8, 5e-10, 3e-9, 6e-8

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from butables.model import Alternative, Floats, scale_of, z_scores
+from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
 from butables.rules.classical import adjust
 
 from .estimator import NullBlock
@@ -79,13 +79,12 @@ class LastStepBlock:
     def __init__(self, closed: LastStepNull, alternative: Alternative, weight: float) -> None:
         self.closed, self.alternative, self.weight = closed, alternative, weight
         g = alternative.ratio(closed.null.z[::-1])
-        h = 1 - weight + weight * g
-        self.inverse = (scale_of(weight) / h).prod(axis=0)
-        self.sums = np.vstack([np.zeros(g.shape[1]), np.cumsum(g / h, axis=0)])
+        self.inverse = (1 / scaled_h(g, weight)).prod(axis=0)
+        self.sums = np.vstack([np.zeros(g.shape[1]), np.cumsum(f_of(g, weight), axis=0)])
 
     def sizes(self, thresholds: Floats, alphas: Floats) -> Floats:
         counted, limits = map(np.array, zip(*map(self.closed.at, alphas.tolist()), strict=True))
         total = np.take_along_axis(self.sums, counted, axis=0)
-        needed = thresholds[:, -1:] * self.inverse - (1 - self.weight) * total
-        z = self.alternative.z_at(np.maximum(needed, 0) / (1 + self.weight * total))
+        needed = needed_ratio(thresholds[:, -1:] * self.inverse, total, self.weight)
+        z = self.alternative.z_at(np.maximum(needed, 0))
         return self.closed.null.sizes(np.minimum(z, limits), alphas)

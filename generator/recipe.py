@@ -11,24 +11,23 @@ from typing import Any
 
 import numpy as np
 
+from butables import limits
 from butables.model import (
     DEFAULT_POWER,
     DEFAULT_PRIOR,
     OBJECTIVES,
-    STRONGEST_THETA,
+    TABULATED_METHODS,
     Alternative,
     Floats,
     theta_from_power,
 )
-from butables.storage.design import CALIBRATIONS, TABULATED_METHODS, Design
+from butables.storage.design import CALIBRATIONS, Design
 
 from . import grid
 from .unequal import check_unequal
 
 SHIPPED_RECIPE = Path(__file__).with_name("shipped_recipe.json")
 DEFAULT_SEED = 1
-_ALPHA_LIMITS = (1e-10, 0.5)
-_EFFECT_LIMITS = (0.5, -STRONGEST_THETA)
 _FEWEST_EXPECTED_REJECTIONS = 1000
 
 
@@ -135,7 +134,7 @@ def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
     smooth = calibration == "smooth"
     k_max = _whole("k_max", given.get("k_max", len(thetas) or 20), 2, 10**18)
     alphas = _several(given.get("alpha", (1e-3, 0.25) if smooth else 0.05))
-    alpha = _axis("alpha", [_number("alpha", value, *_ALPHA_LIMITS) for value in alphas], smooth)
+    alpha = _axis("alpha", [_number("alpha", value, *limits.ALPHAS) for value in alphas], smooth)
 
     theta: tuple[float, ...] = ()
     if "theta" in given or (smooth and not effects):
@@ -150,7 +149,7 @@ def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
     spec = Spec(
         method=_choice("method", given.get("method", "bu"), TABULATED_METHODS),
         objective=objective,
-        prior=_number("prior", prior, 0.001, 0.99),
+        prior=_number("prior", prior, *limits.PRIORS),
         calibration=calibration,
         k_max=k_max,
         alpha=alpha,
@@ -218,7 +217,9 @@ def _whole(name: str, value: Any, low: int, high: int) -> int:
 
 
 def _effect(theta: Any) -> float:
-    return -_number("|theta|", abs(theta) if isinstance(theta, Real) else theta, *_EFFECT_LIMITS)
+    strongest, weakest = limits.THETAS
+    size = abs(theta) if isinstance(theta, Real) else theta
+    return -_number("|theta|", size, -weakest, -strongest)
 
 
 def _axis(name: str, values: list[float], smooth: bool) -> tuple[float, ...]:

@@ -9,18 +9,16 @@ from numbers import Real
 import numpy as np
 from scipy.optimize import brentq
 
-from butables.model import STRONGEST_THETA, Floats
+from butables import limits
+from butables.model import Floats
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.design import Design
 from butables.storage.subsets import MAX_UNEQUAL_K, SubsetDesign, check_subset_design
 
 from .measure import STANDARD_ERRORS
-from .points import Scramble
+from .points import Scramble, Stream
 from .runner import Run
 from .unequal_size import SCRAMBLES, NullSample, SubsetTest, mean_and_error
-
-_WEAKEST_THETA = -0.5
-_ALPHA_RANGE = (1e-10, 0.5)
 
 # Points in each scramble.
 _POINTS = 2**13
@@ -30,8 +28,6 @@ _MOST_AUDIT_POINTS = 2**17
 # parts would set the thresholds oscillating. One margin serves all but the noisiest subsets.
 _MARGIN = 1e-3
 _MARGIN_IN_ERRORS = 8
-# The two stages draw from different streams, so an audit is fresh even with the table's seed.
-_CALIBRATION_STREAM, _AUDIT_STREAM = 101, 102
 
 
 def check_unequal(thetas: Sequence[float], labels: Sequence[str] | None, alpha: float) -> None:
@@ -45,16 +41,17 @@ def check_unequal(thetas: Sequence[float], labels: Sequence[str] | None, alpha: 
             "threshold of its own, so each added hypothesis triples the work. "
             "For a larger family use one common theta"
         )
+    strongest, weakest = limits.THETAS
     for i, theta in enumerate(thetas):
-        if not (_is_number(theta) and STRONGEST_THETA <= -abs(theta) <= _WEAKEST_THETA):
+        if not (_is_number(theta) and strongest <= -abs(theta) <= weakest):
             raise ValueError(
                 f"thetas[{i}] is {theta!r}; expected an effect of "
-                f"{-_WEAKEST_THETA:g} to {-STRONGEST_THETA:g} standard errors, of either sign"
+                f"{-weakest:g} to {-strongest:g} standard errors, of either sign"
             )
-    if not (_is_number(alpha) and _ALPHA_RANGE[0] <= alpha <= _ALPHA_RANGE[1]):
+    lowest, highest = limits.ALPHAS
+    if not (_is_number(alpha) and lowest <= alpha <= highest):
         raise ValueError(
-            f"alpha is {alpha!r}; an unequal design takes one value "
-            f"from {_ALPHA_RANGE[0]:g} to {_ALPHA_RANGE[1]:g}"
+            f"alpha is {alpha!r}; an unequal design takes one value from {lowest:g} to {highest:g}"
         )
     if labels is not None:
         _check_labels(labels, k)
@@ -143,8 +140,7 @@ def _run_distinct(
 
 def _calibrate_subset(test: SubsetTest, seed: int) -> Floats:
     samples = [
-        NullSample(test, Scramble(seed, (_CALIBRATION_STREAM, index)), _POINTS)
-        for index in range(SCRAMBLES)
+        NullSample(test, Scramble(seed, (Stream.FIT, index)), _POINTS) for index in range(SCRAMBLES)
     ]
 
     @cache
@@ -176,7 +172,7 @@ def _excess(log_step: float, size: Callable[[float], float], target: float, gues
 
 def _audit_subset(test: SubsetTest, seed: int, points: int) -> Floats:
     while True:
-        scrambles = (Scramble(seed, (_AUDIT_STREAM, points, index)) for index in range(SCRAMBLES))
+        scrambles = (Scramble(seed, (Stream.AUDIT, points, index)) for index in range(SCRAMBLES))
         sizes = [NullSample(test, s, points).relative_size(test.thresholds[-1]) for s in scrambles]
         size, error = mean_and_error(sizes, points)
         if abs(size - 1) > STANDARD_ERRORS * error or points == _MOST_AUDIT_POINTS:

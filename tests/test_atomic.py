@@ -32,7 +32,9 @@ def test_replacing_keeps_permissions(tmp_path):
     assert (path.read_bytes(), path.stat().st_mode) == (b"new", mode)
 
 
-@pytest.mark.parametrize(("name", "cause"), [(".", "not a regular file"), ("a/b", "does not exist")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [(".", "not a regular file"), ("a/b", "does not exist")]
+)
 def test_an_impossible_path_is_named(tmp_path, name, cause):
     with pytest.raises(OSError, match=cause):
         write_atomically(tmp_path / name, b"", replace=True)

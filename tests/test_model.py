@@ -24,6 +24,8 @@ def test_the_ratio_is_finite_at_both_ends():
     assert at_one == 0
 
 
-@pytest.mark.parametrize(("power", "k", "theta"), [(0.3, 10, -2.05), (0.7, 10, -3.1), (0.3, 5, -1.8)])
+@pytest.mark.parametrize(
+    ("power", "k", "theta"), [(0.3, 10, -2.05), (0.7, 10, -3.1), (0.3, 5, -1.8)]
+)
 def test_theta_matches_the_papers_settings(power, k, theta):
     assert theta_from_power(power, 0.05, k) == pytest.approx(theta, abs=0.002)

@@ -23,8 +23,8 @@ from butables.files.families import Families, Selection, read_families
 from butables.files.progress import unwatched
 from butables.files.sheet import Dialect
 from butables.files.source import parse, parse_typed, read_path, read_stream
+from butables.limits import MAX_K
 from butables.settings import METHODS, read_settings
-from butables.storage.surface import MAX_K
 
 _SLOW_STEPS = 2e8
 

@@ -8,11 +8,12 @@ import click
 
 from butables.cli.emit import emit_csv, emit_json, to_json
 from butables.cli.options import format_option
-from butables.cli.text import printable, short
+from butables.cli.wording import short
 from butables.model import Floats
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import Entry, Table, load_table
+from butables.text import printable
 
 _PROVENANCE = (
     "path",
@@ -47,8 +48,9 @@ def command(path: str | None, output_format: str) -> None:
 
 def audit_lines(summary: AuditSummary) -> list[str]:
     """An audit in words, one fact a line."""
+    points = f"{summary.points:,} point{'s' * (summary.points != 1)}"
     lines = [
-        f"audit {'passed' if summary.passed else 'FAILED'} at {summary.points:,} points",
+        f"audit {'passed' if summary.passed else 'FAILED'} at {points}",
         f"size/alpha from {summary.lowest:.4f} to {summary.highest:.4f}; "
         f"with 4 standard errors, at most {summary.highest_bound:.5f}",
         f"standard error/alpha: median {summary.median_error:.1e}, "

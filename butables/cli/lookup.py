@@ -9,8 +9,9 @@ import click
 from butables.api import lookup
 from butables.cli.emit import emit_csv, emit_json
 from butables.cli.options import design_options, format_option
-from butables.cli.text import align, design_words, printable, short
+from butables.cli.wording import design_words, short
 from butables.procedure import Procedure
+from butables.text import align, printable
 
 _DESIGN = ("k", "alpha", "theta", "objective", "prior", "table_id", "assumption")
 

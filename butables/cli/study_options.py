@@ -8,7 +8,7 @@ import click
 
 from butables.cli.options import Command, design_options
 from butables.simulation.run import DEFAULT_METHODS, simulate
-from butables.simulation.scenario import MAX_K
+from butables.simulation.scenario import MAX_STUDY_K
 from butables.simulation.study import Setting, Study
 
 _BAR_STEPS = 1000
@@ -108,7 +108,7 @@ def _parse_false_nulls(
         high = high if colon else low
         if part == "mix":
             settings.append("mix")
-        elif low.isdecimal() and high.isdecimal() and int(low) <= int(high) <= MAX_K:
+        elif low.isdecimal() and high.isdecimal() and int(low) <= int(high) <= MAX_STUDY_K:
             settings.extend(range(int(low), int(high) + 1))
         else:
             raise click.BadParameter(f"{part!r} is not a number from 0 to K, LOW:HIGH or mix.")

@@ -5,8 +5,9 @@ from functools import lru_cache
 from butables.methods.base import Labels, Method
 from butables.methods.classical import Classical
 from butables.methods.tabulated import BottomUp, ImprovedHommel
+from butables.model import TABULATED_METHODS
 from butables.selection import find_entry, locate, refuse_effect
-from butables.settings import TABULATED_METHODS, Settings
+from butables.settings import Settings
 from butables.storage.surface import Surface
 from butables.storage.table import Table, TablePath, load_table
 

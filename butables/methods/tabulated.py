@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from butables.methods.alpha_cubics import AlphaCubics
 from butables.methods.base import SymmetricMethod
 from butables.model import Bools, Floats, Ints
 from butables.rules import last_step, walk, walk_block
 from butables.rules.adjusted import smallest_alphas
 from butables.rules.walk_repeated import RepeatedWalk
 from butables.rules.walk_scalar import ScalarWalk
+from butables.storage.alpha_cubics import AlphaCubics
 from butables.storage.surface import AlphaProfile, Surface
 
 # Cubics stay in the cache of designs, so they must be small.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from butables.methods.base import Labels, Method
+from butables.methods.unequal_family import decide
 from butables.model import Bools, Floats
 from butables.storage.subsets import SubsetDesign
-from butables.unequal import decide
 
 
 class Unequal(Method):

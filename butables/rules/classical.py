@@ -47,7 +47,7 @@ def critical_values(method: str, sorted_p: Floats, alpha: float) -> Floats:
     elif method == "holm":
         critical = alpha / _remaining(family)
     elif method == "holm-sidak":
-        critical = _sidak(np.full(k, alpha), 1 / _remaining(family))
+        critical = sidak(np.full(k, alpha), 1 / _remaining(family))
     elif method == "hochberg":
         # The step that ends the search decides every smaller p-value too.
         critical = alpha / np.minimum(_remaining(family), k + 1 - np.count_nonzero(rejected))
@@ -79,7 +79,7 @@ def _remaining(sorted_p: Floats) -> Floats:
     return np.arange(sorted_p.shape[1], 0, -1, dtype=float)
 
 
-def _sidak(p: Floats, tests: Floats) -> Floats:
+def sidak(p: Floats, tests: float | Floats) -> Floats:
     """1 - (1 - p)^tests, accurate for small p and exact for one test."""
     with np.errstate(divide="ignore"):
         return np.where(tests == 1, p, -np.expm1(tests * np.log1p(-p)))
@@ -94,7 +94,7 @@ def _holm(sorted_p: Floats) -> Floats:
 
 
 def _holm_sidak(sorted_p: Floats) -> Floats:
-    return np.maximum.accumulate(_sidak(sorted_p, _remaining(sorted_p)), axis=1)
+    return np.maximum.accumulate(sidak(sorted_p, _remaining(sorted_p)), axis=1)
 
 
 def _hochberg(sorted_p: Floats) -> Floats:

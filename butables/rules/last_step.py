@@ -7,7 +7,7 @@ threshold. Scores and thresholds are in the scaled form of `butables.model`.
 
 import numpy as np
 
-from butables.model import Alternative, Bools, Floats, Ints, scale_of, z_scores
+from butables.model import Alternative, Bools, Floats, Ints, f_of, needed_ratio, scaled_h, z_scores
 from butables.rules.classical import divisors, within_share
 
 _BLOCK_VALUES = 1 << 15
@@ -59,10 +59,9 @@ def critical_values(
     critical: Floats = np.maximum(alpha / divisor, sorted_p * candidates[0])
     # The score is linear in the smallest p-value's g: product * (g + h(g) * total).
     log_product, total = _score_parts(family[:, 1:], candidates[:, 1:], alternative, weight)
-    floor, slope = _h_coefficients(weight)
     with np.errstate(over="ignore"):
         needed = np.exp(_log(threshold) - log_product) if threshold else np.zeros(1)
-    ratio = np.maximum((needed - floor * total) / (1 + slope * total), 0.0)
+    ratio = np.maximum(needed_ratio(needed, total, weight), 0.0)
     critical[0] = min(critical[0], ndtr(alternative.z_at(ratio))[0])
     return critical
 
@@ -77,20 +76,12 @@ def _divisors(sorted_p: Floats, alpha: float | Floats) -> Ints:
     return divisors("hommel", sorted_p[:, 1:], alpha)
 
 
-def _h_coefficients(weight: float) -> tuple[float, float]:
-    """The scaled h is floor + slope * g."""
-    return (1 - weight) / scale_of(weight), weight / scale_of(weight)
-
-
 def _score_parts(
     p: Floats, candidates: Bools, alternative: Alternative, weight: float
 ) -> tuple[Floats, Floats]:
     """For each family, log prod(h) and the candidates' sum(f)."""
-    floor, slope = _h_coefficients(weight)
     g = alternative.ratio(z_scores(p))
-    h = floor + slope * g
-    f = np.divide(g, h, out=np.zeros_like(g), where=candidates)
-    return _log(h).sum(axis=1), f.sum(axis=1)
+    return _log(scaled_h(g, weight)).sum(axis=1), (f_of(g, weight) * candidates).sum(axis=1)
 
 
 def _log(values: float | Floats) -> Floats:

@@ -13,13 +13,11 @@ This module walks along one family; the other `walk_` modules are its fast paths
 
 import math
 import sys
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from butables.model import Alternative, Floats, scale_of, z_scores
-
-Number = TypeVar("Number", float, Floats)
+from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
 
 
 class Steps(NamedTuple):
@@ -29,15 +27,6 @@ class Steps(NamedTuple):
     evidence: Floats  # g, but infinite at p = 0, which is always rejected
     f: Floats
     product: Floats  # H
-
-
-def scaled_h(g: Floats, weight: float) -> Floats:
-    scale = scale_of(weight)
-    return (1 - weight) / scale + weight / scale * g
-
-
-def f_of(g: Floats, weight: float) -> Floats:
-    return g / (1 - weight + weight * g) if weight < 1 else np.ones_like(g)
 
 
 def steps_of(descending_p: Floats, alternative: Alternative, weight: float) -> Steps:
@@ -70,11 +59,6 @@ def bars_of(product: Floats, thresholds: Floats, weight: float) -> Floats:
     if weight == 1:
         np.minimum(bars, sys.float_info.max, out=bars)
     return bars
-
-
-def needed_ratio(bar: Number, total: Number, weight: float) -> Number:
-    """The g at which a score meets its threshold, given t_l / H and F."""
-    return (bar - (1 - weight) * total) / (1 + weight * total)
 
 
 def sure_p(alpha: float, thresholds: Floats, alternative: Alternative, weight: float) -> float:

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from butables.model import Alternative, Bools, Floats, Ints, z_scores
+from butables.model import Alternative, Bools, Floats, Ints, f_of, needed_ratio, scaled_h, z_scores
 from butables.rules import walk
 
 # Beyond these sizes it is quicker to take the families one by one.
@@ -65,13 +65,13 @@ def _passes(
             if step and thresholds[step - 1]:
                 floored = np.maximum(product, sys.float_info.min) if weight == 1 else product
                 bar = thresholds[step - 1] / floored
-                needed = walk.needed_ratio(bar, total, weight) if step > first else bar
+                needed = needed_ratio(bar, total, weight) if step > first else bar
                 np.maximum(ratio, needed, out=ratio)
             g = alternative.ratio(z_scores(columns[step, start:]))
-            product *= walk.scaled_h(g, weight)
+            product *= scaled_h(g, weight)
             if step >= first:
                 passed = passes[step, start:]
                 passed &= g > ratio
-                total += walk.f_of(g, weight)
+                total += f_of(g, weight)
                 total *= passed
     return passes

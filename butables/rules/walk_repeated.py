@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from butables.model import Alternative, Floats, Ints
+from butables.model import Alternative, Floats, Ints, needed_ratio
 from butables.rules import walk
 from butables.rules.walk_block import last_run
 
@@ -35,7 +35,7 @@ class RepeatedWalk:
         ratio = bars[: start + 1].max(axis=0)
         total = np.zeros(len(families))
         for step in range(start, len(p)):
-            np.maximum(ratio, walk.needed_ratio(bars[step], total, weight), out=ratio)
+            np.maximum(ratio, needed_ratio(bars[step], total, weight), out=ratio)
             passed = passes[step]
             passed &= evidence[step] > ratio
             total += f[step]

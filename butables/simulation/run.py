@@ -8,7 +8,7 @@ from butables.model import DEFAULT_PRIOR
 from butables.settings import Theta, read_settings
 from butables.simulation.contenders import Contender, MethodSpec, read_contenders
 from butables.simulation.scenario import (
-    MAX_K,
+    MAX_STUDY_K,
     Block,
     count_within,
     draw_blocks,
@@ -62,7 +62,7 @@ def simulate(
     >>> round(study["holm", 0].fwer, 2), study["hommel", 3].gain > 0
     (0.05, True)
     """
-    k = count_within("k", k, 1, MAX_K)
+    k = count_within("k", k, 1, MAX_STUDY_K)
     shared = read_settings("bu", alpha, objective, theta, power, prior)
     alpha = shared.alpha
     mix_share = number_within("mix_share", mix_share, 0, 1, ends=True)

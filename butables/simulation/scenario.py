@@ -12,7 +12,7 @@ from butables.model import Bools, Floats, theta_from_power
 from butables.settings import whole_number
 from butables.simulation.study import Setting
 
-MAX_K = 1_000_000
+MAX_STUDY_K = 1_000_000
 # Families are drawn this many p-values at a time, whatever the number of runs.
 BLOCK_VALUES = 1 << 18
 

@@ -8,13 +8,13 @@ from butables.model import (
     OBJECTIVE_WEIGHTS,
     OBJECTIVES,
     STRONGEST_THETA,
+    TABULATED_METHODS,
     Alternative,
     weight_of,
 )
 from butables.storage.container import Attributes
 
 INDEPENDENCE = "independent p-values"
-TABULATED_METHODS = ("bu", "improved-hommel")
 CALIBRATIONS = ("smooth", "level-by-level", "monte-carlo")
 
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
-
 from butables.generator.points import Scramble, gamma_quantiles, sorted_uniforms
+from scipy import stats
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 57, 400])

@@ -1,10 +1,10 @@
 import json
 
 import pytest
-
-import butables
 from butables.generator.build import plan
 from butables.generator.recipe import read_recipe
+
+import butables
 from butables.storage.table import load_table
 
 

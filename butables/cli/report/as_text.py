@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from butables.cli.report.content import BLOCK_VALUES, CHOOSE_BEFOREHAND, Report, adjusted_cells
-from butables.cli.text import align, beside, design_words, printable, short
+from butables.cli.wording import beside, design_words, short
 from butables.files.decisions import Decisions
 from butables.files.progress import Progress
 from butables.model import Ints
+from butables.text import align, printable
 
 
 def text_chunks(report: Report, progress: Progress) -> Iterator[str]:

@@ -7,7 +7,8 @@ from butables.cli.report.content import Report
 from butables.errors import TableRangeError
 from butables.files.decisions import Decisions, decide_all
 from butables.files.families import Families
-from butables.settings import METHODS, TABULATED_METHODS
+from butables.model import TABULATED_METHODS
+from butables.settings import METHODS
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import load_table
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butables.cli.text import short
+from butables.cli.wording import short
 from butables.files.decisions import Decisions
 from butables.files.families import Families
 from butables.model import Ints

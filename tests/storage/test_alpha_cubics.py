@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from butables.methods.alpha_cubics import AlphaCubics
+from butables.storage.alpha_cubics import AlphaCubics
 from butables.storage.table import load_table
 
 

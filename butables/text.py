@@ -1,12 +1,8 @@
-"""Plain text for a terminal: safe labels, short numbers and aligned columns."""
+"""Plain text for a terminal: safe labels and aligned columns."""
 
 import unicodedata
 from collections.abc import Sequence
 
-from butables.procedure import Procedure
-from butables.result import Result
-
-_DIGITS = 4
 # A longer cell pushes the rest of its own row aside, not every row's.
 _WIDEST_COLUMN = 48
 
@@ -16,26 +12,6 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def short(value: float, digits: int = _DIGITS) -> str:
-    return f"{value:.{digits}g}".replace("e-0", "e-")
-
-
-def beside(value: float, alpha: float, digits: int = _DIGITS) -> str:
-    """`short`, with more digits if rounding would move the value across alpha."""
-    text = short(value, digits)
-    if abs(value - alpha) < alpha / 100 and (float(text) <= alpha) != (value <= alpha):
-        return beside(value, alpha, digits + 1)
-    return text
-
-
-def design_words(method: str, design: Procedure | Result) -> str:
-    parts = [f"Method {method}", f"alpha {short(design.alpha, 12)}"]
-    if design.objective:
-        prior = f" (prior {design.prior:g})" if design.prior else ""
-        parts += [f"objective {design.objective}{prior}", f"table {design.table_id}"]
-    return ", ".join(parts)
 
 
 def align(columns: Sequence[Sequence[str]]) -> list[str]:

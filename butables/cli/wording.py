@@ -1,0 +1,26 @@
+"""How the commands word numbers and designs."""
+
+from butables.procedure import Procedure
+from butables.result import Result
+
+_DIGITS = 4
+
+
+def short(value: float, digits: int = _DIGITS) -> str:
+    return f"{value:.{digits}g}".replace("e-0", "e-")
+
+
+def beside(value: float, alpha: float, digits: int = _DIGITS) -> str:
+    """`short`, with more digits if rounding would move the value across alpha."""
+    text = short(value, digits)
+    if abs(value - alpha) < alpha / 100 and (float(text) <= alpha) != (value <= alpha):
+        return beside(value, alpha, digits + 1)
+    return text
+
+
+def design_words(method: str, design: Procedure | Result) -> str:
+    parts = [f"Method {method}", f"alpha {short(design.alpha, 12)}"]
+    if design.objective:
+        prior = f" (prior {design.prior:g})" if design.prior else ""
+        parts += [f"objective {design.objective}{prior}", f"table {design.table_id}"]
+    return ", ".join(parts)
