@@ -1,0 +1,125 @@
+"""Install the package in clean environments outside the checkout, and use it there.
+
+By default: the wheel, built from the sdist, with no extra and then with each in turn.
+`--all` adds the sdist and a git URL. `--oldest` runs the tests on the lowest declared versions.
+"""
+
+import argparse
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import zipfile
+from importlib.metadata import requires
+from pathlib import Path
+
+import openpyxl
+
+ROOT = Path(__file__).resolve().parents[1]
+STATINS = ROOT / "examples" / "statin_trials.csv"
+GENERATE = ("generate", "--k-max=4", "--alpha=0.05", "--theta=3", "--force", "--out=made.h5")
+ON_A_CLUSTER = """
+import butables, distributed
+with distributed.LocalCluster(
+    n_workers=1, host="127.0.0.1", protocol="tcp://", processes=False, dashboard_address=None
+) as cluster:
+    butables.generate("far.h5", k_max=4, alpha=0.05, theta=3, scheduler=cluster.scheduler_address)
+"""
+# A command that needs each extra. Without the extra, it is refused before any connection.
+NEEDS = {
+    "excel": ("apply", "statins.xlsx"),
+    "plot": ("apply", STATINS, "--plot=statins.png"),
+    "generator": GENERATE,
+    "cluster": (*GENERATE, "--scheduler=tcp://127.0.0.1:0"),
+}
+
+
+class Environment:
+    """A new virtual environment, with a working folder of its own."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+
+    def run(self, program: str, *arguments: object, status: int = 0) -> str:
+        command = [str(self.folder / "venv" / "bin" / program), *map(str, arguments)]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        require(done.returncode == status, f"{command} failed:\n{done.stdout}{done.stderr}")
+        return done.stderr if status else done.stdout
+
+    def rejects_three_statins(self, *arguments: object) -> None:
+        (family,) = json.loads(self.run("butables", *arguments, "--format=json"))["families"]
+        require(family["reject"] == [False, True, True, True], f"wrong decisions: {family}")
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        sys.exit(message)
+
+
+def check_wheel_contents(wheel: Path) -> None:
+    require(wheel.name.endswith("-py3-none-any.whl"), f"{wheel.name} is not pure Python")
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+    top = {name.split("/")[0] for name in names if ".dist-info/" not in name}
+    require(top == {"butables"}, f"the wheel installs {top}")
+    for name in ("py.typed", "tables/butables.h5", "generator/shipped_recipe.json"):
+        require(f"butables/{name}" in names, f"the wheel lacks {name}")
+
+
+def check_install(url: str, folder: Path) -> None:
+    environment = Environment(folder)
+    book = openpyxl.Workbook()
+    for line in STATINS.read_text().splitlines():
+        book.active.append(line.split(","))
+    book.save(folder / "statins.xlsx")
+
+    environment.run("pip", "install", f"butables @ {url}")
+    environment.rejects_three_statins("apply", STATINS)
+    for extra, command in NEEDS.items():
+        refusal = environment.run("butables", *command, status=2)
+        require(f"[{extra}]" in refusal, f"no hint of the {extra} extra in: {refusal}")
+        environment.run("pip", "install", f"butables[{extra}] @ {url}")
+        if extra == "cluster":
+            environment.run("python", "-c", ON_A_CLUSTER)
+        else:
+            environment.run("butables", *command)
+    for table in ("made.h5", "far.h5"):
+        environment.rejects_three_statins("apply", STATINS, "--theta=3", "--tables", table)
+    print(f"ok: {url}", flush=True)
+
+
+def check_oldest(folder: Path) -> None:
+    floors = [
+        "{}=={}".format(*floor.groups())
+        for requirement in requires("butables") or []
+        if "'dev'" not in requirement and (floor := re.match(r"([\w-]+)>=([\d.]+)", requirement))
+    ]
+    environment = Environment(folder)
+    environment.run("pip", "install", "-e", ROOT, *floors)
+    print(" ".join(sorted(set(floors))))
+    print(environment.run("pytest", "-q", ROOT).splitlines()[-1])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true")
+    parser.add_argument("--oldest", action="store_true")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        if options.oldest:
+            check_oldest(scratch)
+            return
+        build = [sys.executable, "-m", "build", "--outdir", scratch, ROOT]
+        subprocess.run(build, check=True, cwd=scratch, stdout=subprocess.DEVNULL)
+        (wheel,), (sdist,) = scratch.glob("*.whl"), scratch.glob("*.tar.gz")
+        check_wheel_contents(wheel)
+        others = [sdist.as_uri(), f"git+{ROOT.as_uri()}"] if options.all else []
+        for number, url in enumerate([wheel.as_uri(), *others]):
+            check_install(url, scratch / str(number))
+
+
+if __name__ == "__main__":
+    main()

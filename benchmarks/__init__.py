@@ -1,0 +1,1 @@
+"""Speed and memory against their targets: run `python -m benchmarks` in a checkout."""

@@ -1,0 +1,116 @@
+"""The generator: its compiled walk, its use of a second core, and its estimator."""
+
+import re
+import statistics
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from butables.generator import kernel
+from butables.generator.calibrate import fit
+from butables.generator.estimator import WalkBlock, null_blocks
+from butables.generator.measure import Meter
+from butables.generator.points import Scramble, Stream
+from butables.generator.recipe import specs_from
+from butables.generator.runner import open_runner
+
+import butables
+from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
+from butables.storage.surface import Surface
+from butables.storage.table import load_table
+
+from .measuring import TARGETS, faster, race, row, seconds, verdict
+
+_ALPHA, _THETA, _WEIGHT = 0.05, -3.1, 0.5
+_ALTERNATIVE = Alternative((_THETA,))
+_SIZE_ERROR = 1e-4  # relative to alpha
+
+
+def report() -> Iterator[str]:
+    yield TARGETS
+    for level in (10, 1000):
+        yield _walk(level)
+    yield _vectorised()
+    yield _two_workers()
+    yield _estimator()
+
+
+def numpy_walk(ratios: Floats, thresholds: Floats, floor: float) -> Floats:
+    """The kernel's G, an array operation at a time, without its record for the Jacobian."""
+    samples = ratios.shape[1]
+    product, total, ratio = np.ones(samples), np.zeros(samples), np.full(samples, floor)
+    with np.errstate(over="ignore"):
+        for g, threshold in zip(ratios, thresholds.tolist(), strict=True):
+            total += f_of(g, _WEIGHT)
+            total *= g > ratio
+            product *= scaled_h(g, _WEIGHT)
+            np.maximum(ratio, needed_ratio(threshold / product, total, _WEIGHT), out=ratio)
+    return ratio
+
+
+def _walk(level: int) -> str:
+    surface = next(e for e in load_table().entries if e.design.name == "bu-mix-0.5")
+    thresholds = surface.scaled_thresholds(level, _ALPHA, _THETA)
+    # The block that the generator itself would walk at this level.
+    ratios = _ALTERNATIVE.ratio(next(null_blocks(Scramble(0, ()), level, 2**14, 0.0)).z)
+    floors = _ALTERNATIVE.ratio(z_scores(np.array([_ALPHA])))
+    compiled = partial(kernel.walk, ratios, thresholds[None], floors, _WEIGHT)
+    plain = partial(numpy_walk, ratios, thresholds, floors[0])
+    np.testing.assert_allclose(compiled().ratio[0], plain(), rtol=1e-9)
+    ours, theirs = (time / ratios.size for time in race(compiled, plain, rounds=101))
+    return faster(f"a step of the walk, K = {level:,}", ours, "NumPy", theirs, 6)
+
+
+def _vectorised() -> str:
+    """Read the widest vector arithmetic in each inner loop off its compiled code."""
+    lanes = []
+    for loop in (kernel.shared_terms, kernel.full_steps, kernel.quiet_steps):
+        code = "".join(loop.inspect_llvm().values())
+        lanes.append(max(map(int, re.findall(r"fmul [a-z ]*<(\d+) x double>", code)), default=1))
+    widths = ", ".join(map(str, lanes))
+    return row(
+        "doubles per multiply in its three loops", widths, "", "", "> 1", verdict(min(lanes) > 1)
+    )
+
+
+def _two_workers() -> str:
+    design = {"k_max": 2000, "alpha": (1e-5, 1e-4), "theta": (-5, -3)}
+    with tempfile.TemporaryDirectory() as folder:
+        build = partial(butables.generate, Path(folder, "table.h5"), force=True, **design)
+        two, one = (seconds(partial(build, workers=workers)) for workers in (2, 1))
+    return faster("`generate`, two workers", two, "one worker", one, 1.8)
+
+
+def _estimator() -> str:
+    design = {"k_max": 10, "alpha": _ALPHA, "theta": _THETA}
+    draws = 200_000
+    (smooth,) = specs_from(design)
+    (plain,) = specs_from(design | {"calibration": "monte-carlo", "draws": draws})
+    with open_runner(workers=1) as run:
+        fits: list[Surface] = []
+        ours = statistics.median(
+            seconds(lambda seed=seed: fits.append(fit(smooth, seed, Meter(run))))
+            for seed in range(100, 108)
+        )
+        (counted,) = race(partial(fit, plain, 0, Meter(run)), rounds=3)
+    error = _size_error(fits)
+    # A size set by a quantile of n draws has the variance alpha * (1 - alpha) / n.
+    needed = (1 - _ALPHA) / (_ALPHA * max(error, _SIZE_ERROR) ** 2)
+    work = f"calibrating `mix`, K = 10 (size error {error:.0e} α)"
+    rival = f"Monte Carlo at {max(error, _SIZE_ERROR):.0e} α"
+    return faster(work, ours, rival, counted * needed / draws, 10_000)
+
+
+def _size_error(fits: list[Surface]) -> float:
+    """The root mean square of size/alpha - 1 over the fits, at its worst level."""
+    rows = np.array([surface.scaled_thresholds(10, _ALPHA, _THETA) for surface in fits])
+    alphas, errors = np.full(len(fits), _ALPHA), []
+    for level in range(2, 11):
+        sizes = sum(
+            WalkBlock(null, _ALTERNATIVE, _WEIGHT).sizes(rows[:, : level - 1], alphas)
+            for null in null_blocks(Scramble(0, (Stream.VERIFY,)), level, 2**19, 0.0)
+        )
+        errors.append(np.sqrt(np.mean((sizes / _ALPHA - 1) ** 2)))
+    return float(max(errors))

@@ -1,0 +1,64 @@
+"""How time and memory grow when the work grows tenfold."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import butables
+
+from .measuring import duration, header, peak_bytes, race, row, two_group
+
+Usage = tuple[float, float]  # seconds and bytes
+
+# A child's peak memory starts from its parent's, so a small process launches the command.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(peak * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def report() -> Iterator[str]:
+    yield header("Work", "Time", "Growth", "Peak memory", "Growth")
+    yield _compare("`apply`, K = 10³ → 10⁴", _applied(1, 10**3), _applied(1, 10**4))
+    yield _compare(
+        "`apply`, Hommel, K = 10⁵ → 10⁶", _applied(1, 10**5, "hommel"), _applied(1, 10**6, "hommel")
+    )
+    yield _compare("`apply`, 10⁶ → 10⁷ families of 10", _applied(10**6, 10), _applied(10**7, 10))
+    if os.name == "posix":
+        yield _compare("`butables apply --by`, 10⁵ → 10⁶ rows", _file(10**5), _file(10**6))
+
+
+def _compare(work: str, small: Usage, large: Usage) -> str:
+    return row(
+        work,
+        f"{duration(small[0])} → {duration(large[0])}",
+        f"{large[0] / small[0]:.1f}×",
+        " → ".join(f"{float(f'{usage[1] / 1e6:.3g}'):,g} MB" for usage in (small, large)),
+        f"{large[1] / small[1]:.1f}×",
+    )
+
+
+def _applied(families: int, k: int, method: str = "bu") -> Usage:
+    work = partial(butables.apply, two_group(families, k).squeeze(), method=method)
+    (taken,) = race(work, rounds=3 if families * k > 10**4 else 201)
+    return taken, peak_bytes(work)[0]
+
+
+def _file(rows: int) -> Usage:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.csv")
+        data = np.column_stack([np.arange(rows) // 10, two_group(rows // 10, 10).ravel()])
+        np.savetxt(path, data, "f%d,%.6g", header="family,p", comments="")
+        command = [sys.executable, "-m", "butables", "apply", path, "--by=family", "--format=csv"]
+        start = time.perf_counter()
+        peak = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command])
+        return time.perf_counter() - start, float(peak)

@@ -1,0 +1,90 @@
+"""Clocks, memory gauges and table rows for the benchmarks."""
+
+import os
+import statistics
+import subprocess
+import time
+import tracemalloc
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from butables.model import Floats, theta_from_power
+
+Work = Callable[[], object]
+
+
+def two_group(families: int, k: int, power: float = 0.7) -> Floats:
+    """p-values with half the nulls false, at an effect that Bonferroni finds with `power`."""
+    rng = np.random.default_rng(k)
+    z = rng.standard_normal((families, k))
+    z[:, : k // 2] += theta_from_power(power, 0.05, k)
+    return rng.permuted(ndtr(z, out=z), axis=1, out=z)
+
+
+def seconds(work: Work) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def race(*works: Work, rounds: int) -> list[float]:
+    """Median warm times. The works take turns, so that a busy moment slows them all alike."""
+    for work in works:
+        work()
+    laps = [[seconds(work) for work in works] for _ in range(rounds)]
+    return [statistics.median(times) for times in zip(*laps, strict=True)]
+
+
+def peak_bytes(work: Work) -> tuple[int, int]:
+    """The most that `work` allocates at once, and how much of that its result keeps."""
+    tracemalloc.start()
+    try:
+        _result = work()
+        kept, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    return peak, kept
+
+
+def run_process(command: Sequence[str], cache: str) -> None:
+    """Run with compiled bytecode kept in `cache`, as an installed package has it."""
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
+
+
+def duration(time_taken: float) -> str:
+    unit, length = next(
+        (unit for unit in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if time_taken >= unit[1]),
+        ("ns", 1e-9),
+    )
+    return f"{float(f'{time_taken / length:.3g}'):,g} {unit}"
+
+
+def row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def header(*cells: str) -> str:
+    return row(*cells) + "\n" + "|---" * len(cells) + "|"
+
+
+TARGETS = header("Work", "Ours", "Against", "Ratio", "Target", "Met")
+
+
+def faster(work: str, ours: float, rival: str, theirs: float, target: float) -> str:
+    ratio = theirs / ours
+    shown = f"{float(f'{ratio:.3g}'):,g}× faster"
+    against = f"{rival}, {duration(theirs)}"
+    return row(work, duration(ours), against, shown, f"≥ {target:,g}×", verdict(ratio >= target))
+
+
+def within(work: str, ours: float, rival: str, theirs: float, target: float) -> str:
+    ratio, against = ours / theirs, f"{rival}, {duration(theirs)}"
+    shown = f"{ratio:.2f}× its time"
+    return row(work, duration(ours), against, shown, f"≤ {target:g}×", verdict(ratio <= target))
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
