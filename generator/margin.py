@@ -21,6 +21,7 @@ _LOOKS = 3
 _ROUNDS = 30
 _LARGEST_RISE = 0.5
 _LINEAR_RISE = 0.05  # a larger rise is not trusted to a slope, and is measured again
+_FIRST_STRIDE = 2e-3
 _ERROR_ELSEWHERE = 8e-4  # noise turns into margin; the core asks for less
 
 
@@ -46,12 +47,17 @@ def cover(surface: Surface, points: Points, meter: Meter, scramble: Scramble) ->
     """Widen the margin until the size at each of `points` is safely below alpha."""
     too_noisy = partial(_too_noisy, surface.design)
     errors = _SHARED_ERRORS if surface.design.method == "bu" else _SEPARATE_ERRORS
-    for _ in range(_ROUNDS):
+    for attempt in range(_ROUNDS):
         measured = meter.measure("margin", surface, points, scramble, _LOOKS, too_noisy)
         excess = np.maximum(measured.size + errors * measured.error - _CEILING, 0)
         rise = np.minimum(excess / np.maximum(measured.slope, 1e-9), _LARGEST_RISE)
+        unproven = rise > _LINEAR_RISE
+        if meter.sampler:
+            # A discrete null's size falls in steps: keep rising until it is seen to fall.
+            unproven = excess > 0
+            rise = unproven * np.maximum(rise, min(_FIRST_STRIDE * 2**attempt, _LARGEST_RISE))
         surface = replace(surface, margin=surface.margin + _spread(surface, points, rise))
-        points = points[rise > _LINEAR_RISE]
+        points = points[unproven]
         if not points.size:
             break
     return surface

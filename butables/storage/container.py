@@ -17,6 +17,7 @@ FORMAT_NAME = "butables"
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 256 * 2**20
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SUPERBLOCK_BYTES = 48  # HDF5 notices truncation only after these
 _LFS_SIGNATURE = b"version https://git-lfs"
 _HASH_ATTRIBUTE = "content_hash"
 
@@ -108,7 +109,7 @@ def _read_bytes(path: str) -> bytes:
         raise TableError(f"cannot be read ({error.strerror})") from error
     if content.startswith(_LFS_SIGNATURE):
         raise TableError("a Git LFS pointer, not the table itself; run `git lfs pull`")
-    if _HDF5_SIGNATURE.startswith(content):
+    if len(content) < _SUPERBLOCK_BYTES and _HDF5_SIGNATURE.startswith(content[:8]):
         raise TableError(f"the file is truncated to {len(content)} bytes")
     if not content.startswith(_HDF5_SIGNATURE):
         raise TableError("not an HDF5 file, or its signature is damaged")
