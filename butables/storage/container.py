@@ -4,6 +4,7 @@ import hashlib
 import io
 import math
 import os
+import traceback
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,6 +94,8 @@ def read_container(path: str) -> tuple[Container, str]:
     except TableError as error:
         raise TableError(f"{path}: {error}") from None
     except Exception as error:  # h5py maps HDF5's faults onto many built-in types.
+        # Its frames hold HDF5 handles, which crash the process if they outlive the interpreter.
+        traceback.clear_frames(error.__traceback__)
         cause = "truncated" if "truncated" in str(error) else "damaged"
         raise TableError(f"{path}: the file is {cause} ({error})") from error
 

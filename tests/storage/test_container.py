@@ -65,6 +65,19 @@ def test_a_file_of_another_kind(copy, content, cause):
     assert cause in refusal(copy)
 
 
+def test_a_program_that_keeps_the_error_exits_cleanly(copy):
+    copy.write_bytes(copy.read_bytes()[:-100])
+    code = """
+import butables, ctypes, sys
+try:
+    butables.lookup(3, tables=sys.argv[1])
+except butables.TableError as error:
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(error))  # so that it outlives the interpreter
+    print("refused")
+"""
+    assert subprocess.check_output([sys.executable, "-c", code, copy]).strip() == b"refused"
+
+
 def test_a_missing_file_and_a_folder(tmp_path):
     assert "no such file" in refusal(tmp_path / "absent.h5")
     assert "not a regular file" in refusal(tmp_path)
