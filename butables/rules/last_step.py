@@ -7,7 +7,17 @@ threshold. Scores and thresholds are in the scaled form of `butables.model`.
 
 import numpy as np
 
-from butables.model import Alternative, Bools, Floats, Ints, f_of, needed_ratio, scaled_h, z_scores
+from butables.model import (
+    Alternative,
+    Bools,
+    Floats,
+    Ints,
+    f_of,
+    needed_ratio,
+    scale_of,
+    scaled_h,
+    z_scores,
+)
 from butables.rules.classical import divisors, within_share
 
 _BLOCK_VALUES = 1 << 15
@@ -38,8 +48,10 @@ def count_rejections(
         p = sorted_p[rows]
         candidates = within_share(p, _divisors(p, alphas[rows])[:, None], alphas[rows])
         log_product, total = _score_parts(p, candidates, alternative, weight)
+        # K factors of the scaled h hold one divisor more than the threshold's K - 1.
+        log_scores = log_product + _log(scale_of(weight) * total)
         # A zero is infinite evidence, though it is scored as the smallest float.
-        passes = (log_product + _log(total) > log_thresholds[rows]) | (p[:, 0] == 0)
+        passes = (log_scores > log_thresholds[rows]) | (p[:, 0] == 0)
         counts[rows] = passes * np.count_nonzero(candidates, axis=1)
     return counts
 
