@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+
+import butables
 from butables.generator import kernel
 from butables.generator.calibrate import fit
 from butables.generator.estimator import WalkBlock, null_blocks
@@ -15,8 +17,6 @@ from butables.generator.measure import Meter
 from butables.generator.points import Scramble, Stream
 from butables.generator.recipe import specs_from
 from butables.generator.runner import open_runner
-
-import butables
 from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
 from butables.storage.surface import Surface
 from butables.storage.table import load_table

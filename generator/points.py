@@ -5,6 +5,7 @@ either end. So the values are built inwards from both ends out of exponential sp
 Sobol coordinate fixes the sum of one run of spacings, the runs growing geometrically.
 """
 
+import threading
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
@@ -18,6 +19,7 @@ from butables.model import Floats
 _RUN_GROWTH = 0.4
 _SOBOL_BITS = 30
 _GAMMA_GRID = np.linspace(-6.5, 6.5, 4097)  # z-scores; 30 bits reach 6.1
+_sobol_lock = threading.Lock()
 
 
 class Stream(IntEnum):
@@ -43,6 +45,14 @@ class Scramble:
         return np.random.default_rng(
             np.random.SeedSequence(self.seed, spawn_key=self.key + purpose)
         )
+
+
+def sobol_points(rng: np.random.Generator, count: int, dimensions: int, bits: int) -> Floats:
+    # SciPy loads its direction numbers on first use; a second thread could find them half read.
+    with _sobol_lock:
+        engine = qmc.Sobol(dimensions, bits=bits, seed=rng)
+    points: Floats = engine.random(count)
+    return points
 
 
 def sorted_uniforms(
@@ -82,9 +92,9 @@ def _runs(length: int) -> list[int]:
 
 @lru_cache(maxsize=4)
 def _run_sums(scramble: Scramble, runs: tuple[int, ...], total: int) -> tuple[Floats, Floats]:
-    sobol = qmc.Sobol(len(runs) + 1, bits=_SOBOL_BITS, seed=scramble.rng())
+    sobol = sobol_points(scramble.rng(), total, len(runs) + 1, _SOBOL_BITS)
     # Half a step off the lattice, so that no coordinate is exactly 0.
-    points = np.ascontiguousarray(sobol.random(total).T) + 2.0 ** -(_SOBOL_BITS + 1)
+    points = np.ascontiguousarray(sobol.T) + 2.0 ** -(_SOBOL_BITS + 1)
     sums = [
         -np.log1p(-row) if run == 1 else gamma_quantiles(run, row)
         for run, row in zip(runs, points[1:], strict=True)

@@ -10,12 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import qmc
 
 from butables.model import Floats
 from butables.rules.subsets import closures, critical_p, ratio_to_pass
 
-from .points import Scramble
+from .points import Scramble, sobol_points
 
 SCRAMBLES = 16
 
@@ -49,7 +48,7 @@ class NullSample:
 
     def __init__(self, test: SubsetTest, scramble: Scramble, points: int) -> None:
         k = len(test.thetas)
-        p = qmc.Sobol(k, bits=52, seed=scramble.rng(k)).random(points)
+        p = sobol_points(scramble.rng(k), points, k, bits=52)
         below = np.array([*test.thresholds[:-1], 0.0])
         bits = 1 << np.arange(k)
         others = (2**k - 1) ^ bits

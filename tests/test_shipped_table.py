@@ -5,13 +5,13 @@ import os
 
 import numpy as np
 import pytest
-from butables.generator.measure import POINT, Meter
-from butables.generator.points import Scramble
-from butables.generator.runner import open_runner
 from counted import counted_fwer, counting_error
 from numpy.testing import assert_allclose
 
 import butables
+from butables.generator.measure import POINT, Meter
+from butables.generator.points import Scramble
+from butables.generator.runner import open_runner
 from butables.storage.table import load_table, shipped_path
 
 BU = [*(f"bu-mix-{prior}" for prior in (0.1, 0.25, 0.5, 0.75)), "bu-single", "bu-avg"]

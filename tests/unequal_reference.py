@@ -6,7 +6,6 @@ from itertools import combinations
 from statistics import NormalDist
 
 from butables.generator.unequal import calibrate_unequal
-
 from butables.storage.design import Design
 
 

@@ -1,18 +1,12 @@
-import json
 import subprocess
 import sys
 from dataclasses import replace
 
 import pytest
-from click.testing import CliRunner
+from command_line import refusal, run, run_json
 from reference import write_table
 
-from butables.cli.main import cli
 from butables.storage.table import load_table, read_table
-
-
-def run(*arguments):
-    return CliRunner().invoke(cli, list(map(str, arguments)))
 
 
 @pytest.mark.parametrize(
@@ -26,35 +20,33 @@ def run(*arguments):
 )
 def test_a_generated_table_verifies_and_applies(tmp_path, options):
     out = tmp_path / "t.h5"
-    built = run("generate", "--out", out, "--format", "json", *options.split())
-    assert built.exit_code == 0, built.output
-    assert json.loads(built.stdout)["table_id"] == read_table(out).table_id
-    assert json.loads(run("verify", out, "--seed", 1, "--format", "json").stdout)["passed"]
+    built = run_json("generate", "--out", out, *options.split())
+    assert built["table_id"] == read_table(out).table_id
+    assert run_json("verify", out, "--seed", 1)["passed"]
     method = "improved-hommel" if "hommel" in options else "bu"
-    applied = run("apply", "-p", "1e-4,.6,.9", "--tables", out, "--method", method, "--format=json")
-    assert json.loads(applied.stdout)["families"][0]["reject"] == [True, False, False]
+    applied = run_json("apply", "-p", "1e-4,.6,.9", "--tables", out, "--method", method)
+    assert applied["families"][0]["reject"] == [True, False, False]
 
 
 @pytest.mark.parametrize("options", ["--alpha 1:2:3", "--theta x", "--k-max 999999999"])
 def test_generate_refuses_bad_options(tmp_path, options):
-    assert run("generate", "--out", tmp_path / "t.h5", *options.split()).exit_code == 2
+    assert refusal("generate", "--out", tmp_path / "t.h5", *options.split())
 
 
 @pytest.mark.parametrize("name", ["bu-mix-0.75", "bu-single", "bu-avg", "improved-hommel-mix-0.5"])
 def test_verify_fails_thresholds_lowered_by_two_percent_and_rehashed(tmp_path, name):
     surface = next(entry for entry in load_table().entries if entry.design.name == name)
     lowered = write_table(tmp_path / "t.h5", replace(surface, thresholds=0.98 * surface.thresholds))
-    result = run("verify", lowered, "--seed", 1, "--effort", 0.02)
-    assert result.exit_code == 1
-    assert "is intact" in result.output
-    assert f"may exceed alpha in {name}" in result.output
+    result = run("verify", lowered, "--seed", 1, "--effort", 0.02, status=1)
+    assert "is intact" in result.stdout
+    assert f"may exceed alpha in {name}" in result.stderr
 
 
 def test_verify_fails_a_damaged_table_and_refuses_a_missing_one(tmp_path, small_table):
-    assert run("verify", small_table, "--seed", 1).exit_code == 0
+    assert "audit passed" in run("verify", small_table, "--seed", 1).stdout
     (tmp_path / "cut.h5").write_bytes(small_table.read_bytes()[:-100])
-    assert run("verify", tmp_path / "cut.h5").exit_code == 1
-    assert run("verify", tmp_path / "absent.h5").exit_code == 2
+    assert "truncated" in run("verify", tmp_path / "cut.h5", status=1).stderr
+    assert "no such file" in refusal("verify", tmp_path / "absent.h5")
 
 
 @pytest.mark.parametrize(

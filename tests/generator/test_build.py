@@ -7,9 +7,9 @@ import time
 from dataclasses import replace
 
 import pytest
-from butables.generator import calibrate, checkpoint
 
 import butables
+from butables.generator import calibrate, checkpoint
 from butables.storage.table import read_table
 
 GRID = {"k_max": 6, "alpha": (0.02, 0.06), "theta": (-3.2, -2.6)}  # that of `small_table`

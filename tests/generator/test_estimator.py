@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from reference import closed_test, likelihood_ratio
+
 from butables.generator.counting import CountingBlock, Equicorrelated
 from butables.generator.estimator import WalkBlock, null_blocks
 from butables.generator.points import Scramble
-from reference import closed_test, likelihood_ratio
-
 from butables.model import Alternative
 
 

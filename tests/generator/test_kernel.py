@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from butables.generator.kernel import walk, walk_samples
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import likelihood_ratio
+
+from butables.generator.kernel import walk, walk_samples
 
 
 def plain_walk(column, thresholds, floor, weight):

@@ -3,11 +3,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from butables.generator.last_step import CLOSED_TESTS, ClosedTest
-from butables.generator.level_fit import last_step
 from reference import likelihood_ratio
 from scipy.special import ndtr
 
+from butables.generator.last_step import CLOSED_TESTS, ClosedTest
+from butables.generator.level_fit import last_step
 from butables.rules.classical import adjust
 from butables.storage.design import Design
 

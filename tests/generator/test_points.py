@@ -1,7 +1,11 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
-from butables.generator.points import Scramble, gamma_quantiles, sorted_uniforms
 from scipy import stats
+
+from butables.generator.points import Scramble, gamma_quantiles, sorted_uniforms
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 57, 400])
@@ -34,3 +38,20 @@ def test_points_depend_on_the_seed_and_key_alone():
     first = draw(1, (2,))
     assert not np.isin(first, [draw(1, (3,)), draw(2, (2,))]).any()
     np.testing.assert_array_equal(first, draw(1, (2,)))
+
+
+def test_threads_that_start_together_draw_the_same_points():
+    code = """
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from butables.generator.points import Scramble, sobol_points
+
+def draw(_):
+    barrier.wait()
+    return sobol_points(Scramble(1, ()).rng(), 64, 5, 30).tobytes()
+
+barrier = threading.Barrier(8)
+with ThreadPoolExecutor(8) as pool:
+    print(len(set(pool.map(draw, range(8)))))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"1"

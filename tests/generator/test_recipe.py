@@ -1,10 +1,10 @@
 import json
 
 import pytest
-from butables.generator.build import plan
-from butables.generator.recipe import read_recipe
 
 import butables
+from butables.generator.build import plan
+from butables.generator.recipe import read_recipe
 from butables.storage.table import load_table
 
 

@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 import pytest
-from butables.generator.points import Scramble
-from butables.generator.unequal import audit_unequal, calibrate_unequal, check_unequal
-from butables.generator.unequal_size import NullSample, SubsetTest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 from unequal_reference import calibrated, run_serially
 
+from butables.generator.points import Scramble
+from butables.generator.unequal import audit_unequal, calibrate_unequal, check_unequal
+from butables.generator.unequal_size import NullSample, SubsetTest
 from butables.model import scale_of
 from butables.rules.classical import adjust
 from butables.rules.subsets import closed_test
