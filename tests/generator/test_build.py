@@ -17,6 +17,11 @@ COMMAND = [sys.executable, "-m", "butables", "generate", "--k-max=6", "--alpha=0
 COMMAND += ["--theta", "-3.2:-2.6"]
 
 
+def content_hash(path):
+    """Of every number and attribute. The file's bytes also hold a time, under older h5py."""
+    return read_table(path).content_hash
+
+
 def finished_tasks(out):
     return list(out.with_name(out.name + ".checkpoint").glob("*.task"))
 
@@ -50,9 +55,9 @@ def stopped_by_a_full_disk(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("workers", [1, 5])
-def test_the_worker_count_changes_no_byte(tmp_path, small_table, workers):
+def test_the_worker_count_changes_no_number(tmp_path, small_table, workers):
     again = butables.generate(tmp_path / "t.h5", **GRID, workers=workers)
-    assert again.read_bytes() == small_table.read_bytes()
+    assert content_hash(again) == content_hash(small_table)
     assert list(tmp_path.iterdir()) == [again]
 
 
@@ -78,7 +83,7 @@ def test_the_same_command_resumes_after_a_signal(tmp_path, small_table, name, st
     assert process.returncode == status
     assert not out.exists()
     subprocess.run(command, check=True, capture_output=True)
-    assert out.read_bytes() == small_table.read_bytes()
+    assert content_hash(out) == content_hash(small_table)
 
 
 def test_finished_work_is_reused_and_damaged_work_redone(
@@ -91,7 +96,7 @@ def test_finished_work_is_reused_and_damaged_work_redone(
         checkpoint.Checkpoint, "save", lambda *call: (saved.append(call[1]), save(*call))
     )
     butables.generate(out, **GRID, force=True)
-    assert out.read_bytes() == small_table.read_bytes()
+    assert content_hash(out) == content_hash(small_table)
     assert damaged.stem in saved
     assert not {path.stem for path in intact} & set(saved)
 
@@ -153,4 +158,4 @@ def test_a_cluster_that_loses_a_worker_builds_the_local_table(tmp_path, small_ta
             os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
             assert not out.exists()
             assert process.wait(300) == 0
-    assert out.read_bytes() == small_table.read_bytes()
+    assert content_hash(out) == content_hash(small_table)
