@@ -11,14 +11,12 @@ import numpy as np
 
 import butables
 from butables.generator import kernel
-from butables.generator.calibrate import fit
+from butables.generator.counting import monte_carlo
 from butables.generator.estimator import WalkBlock, null_blocks
-from butables.generator.measure import Meter
 from butables.generator.points import Scramble, Stream
-from butables.generator.recipe import specs_from
-from butables.generator.runner import open_runner
+from butables.generator.smooth_fit import FLAT_START, Problem
 from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
-from butables.storage.surface import Surface
+from butables.storage.design import Design
 from butables.storage.table import load_table
 
 from .measuring import TARGETS, faster, race, row, seconds, verdict
@@ -26,6 +24,7 @@ from .measuring import TARGETS, faster, race, row, seconds, verdict
 _ALPHA, _THETA, _WEIGHT = 0.05, -3.1, 0.5
 _ALTERNATIVE = Alternative((_THETA,))
 _SIZE_ERROR = 1e-4  # relative to alpha
+_FIT_SAMPLES = 2**15
 
 
 def report() -> Iterator[str]:
@@ -84,29 +83,33 @@ def _two_workers() -> str:
 
 
 def _estimator() -> str:
-    design = {"k_max": 10, "alpha": _ALPHA, "theta": _THETA}
-    draws = 200_000
-    (smooth,) = specs_from(design)
-    (plain,) = specs_from(design | {"calibration": "monte-carlo", "draws": draws})
-    with open_runner(workers=1) as run:
-        fits: list[Surface] = []
-        ours = statistics.median(
-            seconds(lambda seed=seed: fits.append(fit(smooth, seed, Meter(run))))
-            for seed in range(100, 108)
-        )
-        (counted,) = race(partial(fit, plain, 0, Meter(run)), rounds=3)
-    error = _size_error(fits)
+    rows: list[Floats] = []
+    ours = statistics.median(seconds(lambda s=seed: rows.append(_fit(s))) for seed in range(8))
+    error = _size_error(np.array(rows))
+    if error > _SIZE_ERROR:
+        raise RuntimeError(f"the fit's size error is {error:.1e} alpha; it needs more samples")
+    draws, alphas = 200_000, np.array([_ALPHA])
+    (counted,) = race(partial(monte_carlo, Design(), 10, alphas, _THETA, 0, draws, None), rounds=3)
     # A size set by a quantile of n draws has the variance alpha * (1 - alpha) / n.
-    needed = (1 - _ALPHA) / (_ALPHA * max(error, _SIZE_ERROR) ** 2)
-    work = f"calibrating `mix`, K = 10 (size error {error:.0e} α)"
-    rival = f"Monte Carlo at {max(error, _SIZE_ERROR):.0e} α"
-    return faster(work, ours, rival, counted * needed / draws, 10_000)
+    needed = (1 - _ALPHA) / (_ALPHA * _SIZE_ERROR**2)
+    work = f"calibrating `mix`, K = 10, to 1e-4 α (reached {error / 1e-4:.2f}e-4)"
+    return faster(work, ours, "plain Monte Carlo", counted * needed / draws, 10_000)
 
 
-def _size_error(fits: list[Surface]) -> float:
-    """The root mean square of size/alpha - 1 over the fits, at its worst level."""
-    rows = np.array([surface.scaled_thresholds(10, _ALPHA, _THETA) for surface in fits])
-    alphas, errors = np.full(len(fits), _ALPHA), []
+def _fit(seed: int) -> Floats:
+    """The scaled t_2 .. t_10 from nothing: new points and a flat start."""
+    blocks = {
+        level: list(null_blocks(Scramble(seed, (Stream.FIT, level)), level, _FIT_SAMPLES, 0.0))
+        for level in range(2, 11)
+    }
+    problem = Problem(blocks, np.array([_ALPHA]), _ALTERNATIVE, _WEIGHT)
+    y = problem.solve(np.full_like(problem.baseline, FLAT_START), tolerance=1e-3, evaluations=12)
+    return np.exp(problem.to_levels @ (y + problem.baseline)[0])
+
+
+def _size_error(rows: Floats) -> float:
+    """The root mean square of size/alpha - 1 over rows of thresholds, at its worst level."""
+    alphas, errors = np.full(len(rows), _ALPHA), []
     for level in range(2, 11):
         sizes = sum(
             WalkBlock(null, _ALTERNATIVE, _WEIGHT).sizes(rows[:, : level - 1], alphas)

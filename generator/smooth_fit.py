@@ -24,7 +24,7 @@ _PILOT_ALPHAS = 14  # alphas to a pilot task
 _PILOT_THINNING = 16
 _EASY_THETA = -3.0  # from here to stronger effects, a flat start converges
 _CONTINUATION_STEP = 0.15  # in log |theta|
-_FLAT_START = 0.5
+FLAT_START = 0.5
 # Where no exact fit exists, a size above alpha costs far more than one below it.
 _EXCESS_COST, _QUADRATIC_ZONE = 30.0, 0.01
 # Late thresholds barely affect any size, so they are held straighter than early ones.
@@ -54,13 +54,13 @@ def fit_samples(level: int) -> int:
 def _pilot(design: Design, k_max: int, alphas: Floats, thetas: Floats, seed: int) -> Floats:
     """Rough y at each theta. Weak effects have false minima, so approach them step by step."""
     blocks = _fit_blocks(seed, k_max, design.rho, _PILOT_THINNING)
-    y = np.full((len(alphas), len(KNOTS.up_to(k_max))), _FLAT_START)
+    y = np.full((len(alphas), len(KNOTS.up_to(k_max))), FLAT_START)
     rows, previous = [], min(_EASY_THETA, thetas[0])
     for theta in thetas.tolist():
         steps = math.ceil(math.log(previous / theta) / _CONTINUATION_STEP)
         for stop in np.geomspace(previous, theta, steps + 1)[min(steps, 1) :].tolist():
             alternative = _with_mean(design.alternative(theta), stop)
-            problem = _Problem(blocks, alphas, alternative, design.weight)
+            problem = Problem(blocks, alphas, alternative, design.weight)
             y = problem.solve(y, tolerance=2e-3, evaluations=12)
         rows.append(y)
         previous = theta
@@ -76,7 +76,7 @@ def _polish(
     design: Design, k_max: int, alphas: Floats, theta: float, start: Floats, seed: int
 ) -> Floats:
     blocks = _fit_blocks(seed, k_max, design.rho, 1)
-    problem = _Problem(blocks, alphas, design.alternative(theta), design.weight)
+    problem = Problem(blocks, alphas, design.alternative(theta), design.weight)
     return np.exp(problem.solve(start, tolerance=1e-3, evaluations=6) + problem.baseline)
 
 
@@ -101,7 +101,7 @@ def draw_fit_blocks(seed: int, k_max: int, rho: float, thinning: int) -> dict[in
     }
 
 
-class _Problem:
+class Problem:
     """The fits at one alternative, for several alphas side by side."""
 
     def __init__(
