@@ -15,9 +15,10 @@ from .grid import samples_at
 from .last_step import ClosedTest, LastStepBlock, LastStepNull
 from .points import Scramble, Stream
 
-# A last step with alpha to spare would want t = 0, which has no logarithm to interpolate.
-# Giving up this share of the attainable size keeps t positive and smooth.
-_LAST_STEP_RESERVE = 5e-4
+# At a small alpha, a last step turns down 1/k of the size that it could attain. From about
+# alpha = 2/k it need turn down none, and t would fall off a cliff that interpolation cannot follow.
+# So it always turns down this much, over k.
+_LAST_STEP_RESERVE = 0.25
 _LOG_LIMIT = 690.0
 
 
@@ -59,7 +60,7 @@ def last_step(
         above_bonferroni = 1.0
         for row, alpha in enumerate(alphas.tolist()):
             size = _size_function(blocks, np.empty(0), alpha)
-            target = min(alpha, (1 - _LAST_STEP_RESERVE) * size(0.0))
+            target = min(alpha, (1 - _LAST_STEP_RESERVE / level) * size(0.0))
             bonferroni = _bonferroni(alternative, alpha, level)
             thresholds[row, column] = _solve(size, target, bonferroni * above_bonferroni)
             above_bonferroni = thresholds[row, column] / bonferroni

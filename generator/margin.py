@@ -31,6 +31,10 @@ def add_margin(surface: Surface, meter: Meter, scramble: Scramble) -> Surface:
     if surface.design.interpolated:
         alphas = np.union1d(alphas, alpha_centres(alphas))
         thetas = np.union1d(thetas, centres_of(thetas))
+        if surface.design.method != "bu":
+            # A last step's threshold has a kink in alpha, near 2/k, where its reserve sets in.
+            quarters = alpha_centres(alphas)
+            alphas = np.union1d(alphas, quarters[quarters * surface.k_max > 1])
     levels = probed_levels(surface.design, surface.k_max)
     points = np.concatenate([grid_points(level, alphas, thetas) for level in levels])
     return cover(surface, points, meter, scramble)
