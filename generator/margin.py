@@ -1,11 +1,12 @@
 """The margin: how far each node's thresholds must rise for every size near it to stay safe."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from butables.model import Bools, Floats, Ints
+from butables.model import Bools, Floats, Ints, z_scores
 from butables.storage.design import Design
 from butables.storage.surface import Surface
 
@@ -14,7 +15,8 @@ from .measure import Measurement, Meter, Points, grid_points, unit_rise
 from .points import Scramble
 from .regions import CORE, NEAR_CORE
 
-_CEILING = 1 - 2e-4  # leaves room for what lies between the probes
+_CEILING = 1 - 2e-4  # leaves room for bulges between the probes that are too slight to measure
+_NOISE_IN_A_BULGE = 2  # standard errors
 # Standard errors to stay clear by. A rise shared by all levels already answers the worst of them.
 _SHARED_ERRORS, _SEPARATE_ERRORS = 4, 7
 _LOOKS = 3
@@ -37,7 +39,32 @@ def add_margin(surface: Surface, meter: Meter, scramble: Scramble) -> Surface:
             alphas = np.union1d(alphas, quarters[quarters * surface.k_max > 1])
     levels = probed_levels(surface.design, surface.k_max)
     points = np.concatenate([grid_points(level, alphas, thetas) for level in levels])
-    return cover(surface, points, meter, scramble)
+    if not surface.design.interpolated:
+        return cover(surface, points, meter, scramble)
+    return cover(surface, points, meter, scramble, partial(headroom, levels, thetas, alphas))
+
+
+def headroom(levels: list[int], thetas: Floats, alphas: Floats, measured: Measurement) -> Floats:
+    """How much higher than each probe of a grid the size may peak, before the next probe.
+
+    A parabola peaks above its nearest probe by at most a quarter of that probe's height over the
+    chord of its neighbours. A rough fit is no parabola, so allow twice that, along each axis.
+    """
+    shape = (len(levels), len(thetas), len(alphas))
+    size, error = measured.size.reshape(shape), measured.error.reshape(shape)
+    total = np.zeros(shape)
+    for axis, x in enumerate((np.log(levels), thetas, z_scores(alphas))):
+        if len(x) < 3:
+            continue
+        sizes, errors = np.moveaxis(size, axis, -1), np.moveaxis(error, axis, -1)
+        share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+        height = sizes[..., 1:-1] - (1 - share) * sizes[..., :-2] - share * sizes[..., 2:]
+        noise = np.hypot(errors[..., 1:-1], np.hypot(errors[..., :-2], errors[..., 2:]) / 2)
+        bulge = np.maximum(height - _NOISE_IN_A_BULGE * noise, 0) / 2
+        if axis == 0:
+            bulge *= np.subtract(levels[2:], levels[:-2]) > 2  # else no level lies between
+        total += np.moveaxis(np.pad(bulge, [(0, 0), (0, 0), (1, 1)], "edge"), -1, axis)
+    return total.ravel()
 
 
 def probed_levels(design: Design, k_max: int) -> list[int]:
@@ -47,13 +74,22 @@ def probed_levels(design: Design, k_max: int) -> list[int]:
     return list(range(2, k_max + 1))
 
 
-def cover(surface: Surface, points: Points, meter: Meter, scramble: Scramble) -> Surface:
+def cover(
+    surface: Surface,
+    points: Points,
+    meter: Meter,
+    scramble: Scramble,
+    find_headroom: Callable[[Measurement], Floats] | None = None,
+) -> Surface:
     """Widen the margin until the size at each of `points` is safely below alpha."""
     too_noisy = partial(_too_noisy, surface.design)
     errors = _SHARED_ERRORS if surface.design.method == "bu" else _SEPARATE_ERRORS
+    ceiling = np.full(len(points), _CEILING)
     for attempt in range(_ROUNDS):
         measured = meter.measure("margin", surface, points, scramble, _LOOKS, too_noisy)
-        excess = np.maximum(measured.size + errors * measured.error - _CEILING, 0)
+        if find_headroom and not attempt:
+            ceiling -= find_headroom(measured)
+        excess = np.maximum(measured.size + errors * measured.error - ceiling, 0)
         rise = np.minimum(excess / np.maximum(measured.slope, 1e-9), _LARGEST_RISE)
         unproven = rise > _LINEAR_RISE
         if meter.sampler:
@@ -61,7 +97,7 @@ def cover(surface: Surface, points: Points, meter: Meter, scramble: Scramble) ->
             unproven = excess > 0
             rise = unproven * np.maximum(rise, min(_FIRST_STRIDE * 2**attempt, _LARGEST_RISE))
         surface = replace(surface, margin=surface.margin + _spread(surface, points, rise))
-        points = points[unproven]
+        points, ceiling = points[unproven], ceiling[unproven]
         if not points.size:
             break
     return surface

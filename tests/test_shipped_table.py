@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from counted import counted_fwer, counting_error
 from numpy.testing import assert_allclose
+from scipy.special import ndtr
 
 import butables
-from butables.generator.measure import POINT, Meter
+from butables.generator.measure import POINT, Meter, grid_points
 from butables.generator.points import Scramble
 from butables.generator.runner import open_runner
 from butables.storage.table import load_table, shipped_path
@@ -23,6 +24,11 @@ def surface_of(name):
     return next(entry for entry in load_table().entries if entry.design.name == name)
 
 
+def measure(surface, points):
+    with open_runner() as run:
+        return Meter(run).measure("", surface, points, Scramble(2718, ()), 5, lambda m: m.bound > 1)
+
+
 def measured_at_random(name, alphas, effects):
     surface, rng = surface_of(name), np.random.default_rng(list(name.encode()))
 
@@ -32,8 +38,7 @@ def measured_at_random(name, alphas, effects):
     points = np.empty(48, POINT)
     points["level"] = np.rint(log_uniform(2, min(surface.k_max, 3000), 6)).repeat(8)
     points["alpha"], points["theta"] = log_uniform(*alphas, 48), -log_uniform(*effects, 48)
-    with open_runner() as run:
-        return Meter(run).measure("", surface, points, Scramble(2718, ()), 5, lambda m: m.bound > 1)
+    return measure(surface, points)
 
 
 def test_coverage_and_size_on_disk():
@@ -49,6 +54,21 @@ def test_coverage_and_size_on_disk():
 @pytest.mark.parametrize("name", BU + IMPROVED_HOMMEL)
 def test_no_size_exceeds_alpha(name):
     assert measured_at_random(name, (1e-7, 0.5), (1, 8)).bound.max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "levels", "alphas", "thetas"),
+    [
+        # Where the fit is roughest, a size can peak between the margin's probes.
+        ("bu-mix-0.5", [27, 39], (3e-6, 2e-5), np.linspace(-1.31, -1.15, 9)),
+        ("bu-mix-0.75", [27, 39], (1e-7, 1e-5), np.linspace(-1.31, -1.01, 9)),
+        # A last step's threshold bends sharply near alpha = 2/k.
+        *((name, [4, 6, 9, 12], (0.1, 0.5), [-7.5, -1.7]) for name in IMPROVED_HOMMEL),
+    ],
+)
+def test_the_hardest_places_on_a_fine_grid(name, levels, alphas, thetas):
+    grids = [grid_points(level, np.geomspace(*alphas, 50), np.array(thetas)) for level in levels]
+    assert measure(surface_of(name), np.concatenate(grids)).bound.max() <= 1
 
 
 @pytest.mark.parametrize("name", TIGHT)
@@ -96,8 +116,14 @@ def test_thresholds_lie_just_above_the_exact_ones(objective, alpha, theta, refer
 
 
 @pytest.mark.parametrize("name", BU + IMPROVED_HOMMEL)
-def test_a_larger_alpha_never_raises_a_threshold(name):
-    surface = surface_of(name)
-    for theta in np.linspace(-8, -1, 57).tolist():
-        rows = surface.along_alpha(100, theta).scaled_thresholds(np.geomspace(1e-7, 0.5, 400))
-        assert (rows[1:] <= rows[:-1]).all(), theta
+@pytest.mark.parametrize("theta", [-1.0, -1.25, -2.0, -7.5])
+def test_a_larger_alpha_never_takes_a_rejection_back(name, theta):
+    design, rng = surface_of(name).design, np.random.default_rng(0)
+    false = rng.random((1000, 10)) < rng.random((1000, 1))
+    p = ndtr(rng.standard_normal(false.shape) - false * rng.uniform(0, 6, (1000, 1)))
+    options = {"method": design.method, "objective": design.objective, "prior": design.prior}
+    counts = [
+        butables.apply(p, alpha, theta=theta, **options).n_rejected
+        for alpha in np.geomspace(1e-7, 0.5, 60)
+    ]
+    assert (np.diff(counts, axis=0) >= 0).all()

@@ -1,0 +1,35 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import ndtr
+
+from butables.generator.margin import headroom
+from butables.generator.measure import Measurement, grid_points
+
+LEVELS, THETAS, Z = [20, 24, 30, 36, 45], -np.geomspace(2, 1, 6), np.linspace(-3, -2, 7)
+
+
+def probe(size_at, error=0.0, levels=LEVELS):
+    points = np.concatenate([grid_points(level, ndtr(Z), THETAS) for level in levels])
+    size = size_at(*np.meshgrid(np.log(levels), THETAS, Z, indexing="ij")).ravel()
+    measured = Measurement(points, size, np.full(len(size), error), np.ones(len(size)))
+    return size, headroom(levels, THETAS, ndtr(Z), measured)
+
+
+@given(st.floats(3, 3.8), st.floats(-2, -1), st.floats(-3, -2), st.floats(0, 10))
+def test_a_peak_between_the_probes_is_covered(log_k, theta, z, steepness):
+    def hill(*at):
+        return 1 - steepness * sum((x - y) ** 2 for x, y in zip(at, (log_k, theta, z), strict=True))
+
+    size, room = probe(hill)
+    assert (size + room).max() >= 1 - 1e-12
+
+
+def test_slopes_and_noise_cost_nothing():
+    assert probe(lambda log_k, theta, z: log_k - 2 * theta + z)[1].max() < 1e-12
+    rng = np.random.default_rng(0)
+    assert probe(lambda *at: rng.normal(1, 1e-3, at[0].shape), error=1e-3)[1].mean() < 5e-5
+
+
+def test_no_room_is_left_between_consecutive_levels():
+    assert not probe(lambda log_k, theta, z: -(log_k**2), levels=[2, 3, 4, 5])[1].max() > 1e-12
