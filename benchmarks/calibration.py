@@ -78,6 +78,7 @@ def _two_workers() -> str:
     design = {"k_max": 2000, "alpha": (1e-5, 1e-4), "theta": (-5, -3)}
     with tempfile.TemporaryDirectory() as folder:
         build = partial(butables.generate, Path(folder, "table.h5"), force=True, **design)
+        build(k_max=3)  # compiles whatever the first timed build otherwise would
         two, one = (seconds(partial(build, workers=workers)) for workers in (2, 1))
     return faster("`generate`, two workers", two, "one worker", one, 1.8)
 

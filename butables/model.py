@@ -67,7 +67,8 @@ def z_scores(p: Floats) -> Floats:
     """Normal quantiles of p-values: finite at 0, and +inf at 1, where g is 0."""
     from scipy.special import ndtri
 
-    z: Floats = ndtri(np.maximum(p, SMALLEST_P))
+    z: Floats = np.maximum(p, SMALLEST_P)
+    ndtri(z, out=z)
     return z
 
 
@@ -84,12 +85,12 @@ class Alternative:
 
     def ratio(self, z: Floats) -> Floats:
         """The likelihood ratio g at each z-score."""
-        terms = (
-            np.exp(theta * z + (math.log(share) - theta * theta / 2))
-            for theta, share in zip(self.thetas, self.shares, strict=True)
-        )
-        total: Floats = next(terms)
-        return sum(terms, total)
+        terms = []
+        for theta, share in zip(self.thetas, self.shares, strict=True):
+            exponent = theta * z
+            exponent += math.log(share) - theta * theta / 2
+            terms.append(np.exp(exponent, out=exponent))
+        return sum(terms[1:], terms[0])
 
     def log_slope(self, z: Floats) -> Floats:
         """The derivative of log g in z."""

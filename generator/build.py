@@ -20,7 +20,7 @@ from .measure import Meter
 from .points import Scramble
 from .recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
 from .runner import check_workers, open_runner
-from .smooth_fit import draw_fit_blocks
+from .smooth_fit import fit_block_store
 
 
 def plan(options: Mapping[str, Any], recipe_path: TablePath | None, seed: int | None) -> Recipe:
@@ -69,6 +69,6 @@ def build(
         checkpoint.remove_if_empty()
         raise
     finally:
-        draw_fit_blocks.cache_clear()
+        fit_block_store.cache_clear()
     write_atomically(out, encode_table(entries, recipe.to_json(), recipe.seed), replace=force)
     checkpoint.remove()

@@ -87,7 +87,8 @@ class Meter:
         result, pending = Measurement(points, *values), np.arange(len(points))
         for look in range(looks):
             chunks, tasks = [], []
-            for level in np.unique(points["level"][pending]).tolist():
+            # The longest tasks go first, so that no worker is left alone with one at the end.
+            for level in np.unique(points["level"][pending])[::-1].tolist():
                 at_level = pending[points["level"][pending] == level]
                 samples = self._samples(surface, level) * _GROWTH**look
                 for chunk in _split(at_level, level, samples):

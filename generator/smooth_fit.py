@@ -86,19 +86,27 @@ _blocks_lock = threading.Lock()
 def _fit_blocks(seed: int, k_max: int, rho: float, thinning: int) -> dict[int, list[NullBlock]]:
     """One set of points for every node, so that their noise is smooth across the grid."""
     with _blocks_lock:
-        return draw_fit_blocks(seed, k_max, rho, thinning)
+        store = fit_block_store(seed, k_max, rho, thinning)
+    # Threads share the drawing: each first takes the levels that no other is at.
+    for wait in (False, True):
+        for level, (lock, blocks) in reversed(store.items()):
+            if lock.acquire(blocking=wait):
+                try:
+                    if not blocks:
+                        scramble = Scramble(seed, (Stream.FIT, level))
+                        samples = fit_samples(level) // thinning
+                        blocks += list(null_blocks(scramble, level, samples, rho))
+                finally:
+                    lock.release()
+    return {level: blocks for level, (_, blocks) in store.items()}
 
 
 @lru_cache(maxsize=2)
-def draw_fit_blocks(seed: int, k_max: int, rho: float, thinning: int) -> dict[int, list[NullBlock]]:
-    return {
-        level: list(
-            null_blocks(
-                Scramble(seed, (Stream.FIT, level)), level, fit_samples(level) // thinning, rho
-            )
-        )
-        for level in FITTED_LEVELS.up_to(k_max)
-    }
+def fit_block_store(
+    seed: int, k_max: int, rho: float, thinning: int
+) -> dict[int, tuple[threading.Lock, list[NullBlock]]]:
+    """Where the points for these arguments are kept, by level; empty until they are drawn."""
+    return {level: (threading.Lock(), []) for level in FITTED_LEVELS.up_to(k_max)}
 
 
 class Problem:

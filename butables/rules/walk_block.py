@@ -57,7 +57,7 @@ def _passes(
     passes = columns <= alpha
     # Until some family has a p-value within alpha, nothing passes and F is 0.
     first = int(passes.any(axis=1).argmax())
-    n = columns.shape[1]
+    n, last = columns.shape[1], len(starts) - 1
     products, totals, ratios = np.ones(n), np.zeros(n), np.zeros(n)
     with np.errstate(over="ignore", under="ignore"):
         for step, start in enumerate(starts.tolist()):
@@ -68,10 +68,12 @@ def _passes(
                 needed = needed_ratio(bar, total, weight) if step > first else bar
                 np.maximum(ratio, needed, out=ratio)
             g = alternative.ratio(z_scores(columns[step, start:]))
-            product *= scaled_h(g, weight)
+            if step < last:
+                product *= scaled_h(g, weight)
             if step >= first:
                 passed = passes[step, start:]
                 passed &= g > ratio
-                total += f_of(g, weight)
-                total *= passed
+                if step < last:
+                    total += f_of(g, weight)
+                    total *= passed
     return passes
