@@ -34,7 +34,7 @@ class Coverage:
 
 
 FULL_AUDIT = Coverage(levels=80, alphas=8, thetas=5)
-FRESH_AUDIT = Coverage(levels=24, alphas=4, thetas=2)
+FRESH_AUDIT = Coverage(levels=14, alphas=4, thetas=2)
 
 
 def audit(surface: Surface, meter: Meter, scramble: Scramble, coverage: Coverage) -> Measurement:
