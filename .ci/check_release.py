@@ -18,13 +18,13 @@ import openpyxl
 
 ROOT = Path(__file__).resolve().parents[1]
 STATINS = ROOT / "examples" / "statin_trials.csv"
-GENERATE = ("generate", "--k-max=4", "--alpha=0.05", "--theta=3", "--force", "--out=made.h5")
+GENERATE = ("generate", "--k-max=4", "--alpha=0.05", "--power=0.7", "--force", "--out=made.h5")
 ON_A_CLUSTER = """
 import butables, distributed
 with distributed.LocalCluster(
     n_workers=1, host="127.0.0.1", protocol="tcp://", processes=False, dashboard_address=None
 ) as cluster:
-    butables.generate("far.h5", k_max=4, alpha=0.05, theta=3, scheduler=cluster.scheduler_address)
+    butables.generate("far.h5", k_max=4, alpha=0.05, power=0.7, scheduler=cluster.scheduler_address)
 """
 # A command that needs each extra. Without the extra, it is refused before any connection.
 NEEDS = {
@@ -86,7 +86,7 @@ def check_install(url: str, folder: Path) -> None:
         else:
             environment.run("butables", *command)
     for table in ("made.h5", "far.h5"):
-        environment.rejects_three_statins("apply", STATINS, "--theta=3", "--tables", table)
+        environment.rejects_three_statins("apply", STATINS, "--tables", table)
     print(f"ok: {url}", flush=True)
 
 
