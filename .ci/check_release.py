@@ -116,7 +116,9 @@ def main() -> None:
         subprocess.run(build, check=True, cwd=scratch, stdout=subprocess.DEVNULL)
         (wheel,), (sdist,) = scratch.glob("*.whl"), scratch.glob("*.tar.gz")
         check_wheel_contents(wheel)
-        others = [sdist.as_uri(), f"git+{ROOT.as_uri()}"] if options.all else []
+        # Older versions of pip refuse a git URL with no host, even for a local folder.
+        repository = ROOT.as_uri().replace("file://", "git+file://localhost")
+        others = [sdist.as_uri(), repository] if options.all else []
         for number, url in enumerate([wheel.as_uri(), *others]):
             check_install(url, scratch / str(number))
 
