@@ -13,7 +13,7 @@ import numpy as np
 
 import butables
 
-from .measuring import duration, header, peak_bytes, race, row, two_group
+from .measuring import duration, header, peak_bytes, race, row, three_digits, two_group
 
 Usage = tuple[float, float]  # seconds and bytes
 
@@ -42,7 +42,7 @@ def _compare(work: str, small: Usage, large: Usage) -> str:
         work,
         f"{duration(small[0])} → {duration(large[0])}",
         f"{large[0] / small[0]:.1f}×",
-        " → ".join(f"{float(f'{usage[1] / 1e6:.3g}'):,g} MB" for usage in (small, large)),
+        " → ".join(f"{three_digits(usage[1] / 1e6)} MB" for usage in (small, large)),
         f"{large[1] / small[1]:.1f}×",
     )
 

@@ -54,12 +54,16 @@ def run_process(command: Sequence[str], cache: str) -> None:
     subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
 
 
+def three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
 def duration(time_taken: float) -> str:
     unit, length = next(
         (unit for unit in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if time_taken >= unit[1]),
         ("ns", 1e-9),
     )
-    return f"{float(f'{time_taken / length:.3g}'):,g} {unit}"
+    return f"{three_digits(time_taken / length)} {unit}"
 
 
 def row(*cells: str) -> str:
@@ -75,7 +79,7 @@ TARGETS = header("Work", "Ours", "Against", "Ratio", "Target", "Met")
 
 def faster(work: str, ours: float, rival: str, theirs: float, target: float) -> str:
     ratio = theirs / ours
-    shown = f"{float(f'{ratio:.3g}'):,g}× faster"
+    shown = f"{three_digits(ratio)}× faster"
     against = f"{rival}, {duration(theirs)}"
     return row(work, duration(ours), against, shown, f"≥ {target:,g}×", verdict(ratio >= target))
 

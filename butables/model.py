@@ -85,12 +85,16 @@ class Alternative:
 
     def ratio(self, z: Floats) -> Floats:
         """The likelihood ratio g at each z-score."""
-        terms = []
-        for theta, share in zip(self.thetas, self.shares, strict=True):
-            exponent = theta * z
-            exponent += math.log(share) - theta * theta / 2
-            terms.append(np.exp(exponent, out=exponent))
-        return sum(terms[1:], terms[0])
+
+        def term(theta: float, share: float) -> Floats:
+            values = theta * z
+            values += math.log(share) - theta * theta / 2
+            np.exp(values, out=values)
+            return values
+
+        # One term at a time, so that a long mixture takes no more memory than a short one.
+        terms = (term(*part) for part in zip(self.thetas, self.shares, strict=True))
+        return sum(terms, next(terms))
 
     def log_slope(self, z: Floats) -> Floats:
         """The derivative of log g in z."""
