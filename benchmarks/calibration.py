@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 import butables
-from butables.generator import kernel
-from butables.generator.counting import monte_carlo
-from butables.generator.estimator import WalkBlock, null_blocks
-from butables.generator.points import Scramble, Stream
-from butables.generator.smooth_fit import FLAT_START, Problem
-from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.design.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
+from butables.generator.fit.smooth import FLAT_START, Problem
+from butables.generator.sizes import kernel
+from butables.generator.sizes.counting import monte_carlo
+from butables.generator.sizes.estimator import WalkBlock, null_blocks
+from butables.generator.sizes.points import Scramble, Stream
 from butables.storage.table import load_table
 
 from .measuring import TARGETS, faster, race, row, seconds, verdict

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from butables.model import Floats, theta_from_power
+from butables.design.model import Floats, theta_from_power
 
 Work = Callable[[], object]
 

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from statsmodels.stats.multitest import multipletests
 
 import butables
-from butables.model import Floats
+from butables.design.model import Floats
 
 from .measuring import (
     TARGETS,

@@ -5,16 +5,11 @@
 [False, True, True, True]
 """
 
-import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from butables.errors import AuditError, MissingExtraError, TableError, TableRangeError
 from butables.version import __version__
-
-# A checkout keeps generator/ beside this package; the wheel holds it inside.
-if not os.path.isdir(os.path.join(__path__[0], "generator")):
-    __path__.append(os.path.dirname(__path__[0]))
 
 __all__ = [
     "AuditError",
@@ -34,22 +29,22 @@ __all__ = [
 
 # Each is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
-    "Procedure": "procedure",
-    "Result": "result",
-    "apply": "api",
-    "generate": "generation",
-    "lookup": "api",
-    "multipletests": "compat",
+    "Procedure": "api.procedure",
+    "Result": "api.result",
+    "apply": "api.entry",
+    "generate": "api.generation",
+    "lookup": "api.entry",
+    "multipletests": "api.compat",
     "simulate": "simulation",
-    "verify": "generation",
+    "verify": "api.generation",
 }
 
 if TYPE_CHECKING:
-    from butables.api import apply, lookup
-    from butables.compat import multipletests
-    from butables.generation import generate, verify
-    from butables.procedure import Procedure
-    from butables.result import Result
+    from butables.api.compat import multipletests
+    from butables.api.entry import apply, lookup
+    from butables.api.generation import generate, verify
+    from butables.api.procedure import Procedure
+    from butables.api.result import Result
     from butables.simulation import simulate
 else:
 

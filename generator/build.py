@@ -8,19 +8,19 @@ from typing import Any
 
 from tqdm import tqdm
 
-from butables.atomic import check_writable, write_atomically
 from butables.storage.table import TablePath, encode_table
+from butables.support.atomic import check_writable, write_atomically
 from butables.version import __version__
 
 from .calibrate import calibrate
-from .checkpoint import Checkpoint, fingerprint
-from .cost import check_cost
-from .counting import Sampler, draw_p_values
-from .measure import Meter
-from .points import Scramble
-from .recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
-from .runner import check_workers, open_runner
-from .smooth_fit import fit_block_store
+from .fit.smooth import fit_block_store
+from .plan.cost import check_cost
+from .plan.recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
+from .run.checkpoint import Checkpoint, fingerprint
+from .run.runner import check_workers, open_runner
+from .sizes.counting import Sampler, draw_p_values
+from .sizes.measure import Meter
+from .sizes.points import Scramble
 
 
 def plan(options: Mapping[str, Any], recipe_path: TablePath | None, seed: int | None) -> Recipe:

@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from butables.design.model import Floats
 from butables.errors import AuditError
-from butables.model import Floats
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.surface import Surface
 from butables.storage.table import Entry
 
-from .audit import FULL_AUDIT, audit, summarise
-from .counting import check_marginals, monte_carlo
-from .last_step import CLOSED_TESTS
-from .level_fit import last_step, level_by_level
-from .margin import add_margin, cover
-from .measure import Meter
-from .points import Scramble, Stream
-from .recipe import Spec
-from .smooth_fit import fit_smooth
-from .unequal import audit_unequal, calibrate_unequal
+from .audit.margin import add_margin, cover
+from .audit.probes import FULL_AUDIT, audit, summarise
+from .fit.levels import last_step, level_by_level
+from .fit.smooth import fit_smooth
+from .fit.unequal import audit_unequal, calibrate_unequal
+from .plan.recipe import Spec
+from .sizes.counting import check_marginals, monte_carlo
+from .sizes.last_step import CLOSED_TESTS
+from .sizes.measure import Meter
+from .sizes.points import Scramble, Stream
 
 _AUDITS = 4
 

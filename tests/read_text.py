@@ -1,7 +1,7 @@
-"""Reading a file's content into families, for the tests of butables.files."""
+"""Reading a file's content into families, for the tests of butables.cli.files."""
 
-from butables.files.families import Selection, read_families
-from butables.files.source import parse
+from butables.cli.files.families import Selection, read_families
+from butables.cli.files.source import parse
 
 
 def read(content, *, encoding=None, sheet_name=None, **selection):

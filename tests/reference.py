@@ -6,8 +6,8 @@ import math
 import numpy as np
 from scipy.stats import norm
 
+from butables.design.design import Design
 from butables.storage.audit_summary import AuditSummary
-from butables.storage.design import Design
 from butables.storage.surface import Surface
 from butables.storage.table import encode_table
 

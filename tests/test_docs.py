@@ -15,7 +15,7 @@ import pytest
 from command_line import run
 
 import butables
-import butables.api
+import butables.api.entry
 from butables.cli.main import cli
 
 ROOT = Path(__file__).parents[1]
@@ -75,7 +75,7 @@ def test_links_lead_somewhere(page):
             assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
 
 
-@pytest.mark.parametrize("module", [butables, butables.api])
+@pytest.mark.parametrize("module", [butables, butables.api.entry])
 def test_docstring_examples(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted

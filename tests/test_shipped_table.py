@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 import butables
-from butables.generator.measure import POINT, Meter, grid_points
-from butables.generator.points import Scramble
-from butables.generator.runner import open_runner
+from butables.generator.run.runner import open_runner
+from butables.generator.sizes.measure import POINT, Meter, grid_points
+from butables.generator.sizes.points import Scramble
 from butables.storage.table import load_table, shipped_path
 
 BU = [*(f"bu-mix-{prior}" for prior in (0.1, 0.25, 0.5, 0.75)), "bu-single", "bu-avg"]

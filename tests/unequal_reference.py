@@ -5,8 +5,8 @@ from functools import cache
 from itertools import combinations
 from statistics import NormalDist
 
-from butables.generator.unequal import calibrate_unequal
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.generator.fit.unequal import calibrate_unequal
 
 
 def enumerate_closed_test(p, alpha, thetas, scaled_thresholds, weight):

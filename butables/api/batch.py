@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from butables.inputs import Families
+from butables.api.inputs import Families
+from butables.design.model import Ints
 from butables.methods.base import Method
-from butables.model import Ints
 
 # Blocks of this many p-values keep each step's arrays in cache, and the extra memory constant.
 _BLOCK_VALUES = 1 << 17

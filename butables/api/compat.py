@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from butables.api import apply
-from butables.model import Bools, Floats
+from butables.api.entry import apply
+from butables.design.model import Bools, Floats
+from butables.methods.settings import METHODS, check_choice
 from butables.rules.classical import sidak
-from butables.settings import METHODS, check_choice
 
 _ALIASES = {
     "b": "bonferroni",

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import Any
 
-from butables.inputs import read_families, read_short_family
+from butables.api.inputs import read_families, read_short_family
+from butables.api.procedure import Procedure
+from butables.api.result import Result, decide
+from butables.design.model import DEFAULT_PRIOR
 from butables.methods.dispatch import CACHED_DESIGNS, method_for
+from butables.methods.selection import find_entry
+from butables.methods.settings import Theta, read_settings, whole_number
 from butables.methods.tabulated import Tabulated
-from butables.model import DEFAULT_PRIOR
-from butables.procedure import Procedure
-from butables.result import Result, decide
-from butables.selection import find_entry
-from butables.settings import Theta, read_settings, whole_number
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath, load_table
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from butables.extras import import_extra
-from butables.model import Floats
+from butables.design.model import Floats
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.table import TablePath, read_table, shipped_path
+from butables.support.extras import import_extra
 
 DEFAULT_MAX_HOURS = 12.0
 
@@ -117,7 +117,7 @@ def verify(
     """
     table = read_table(shipped_path() if tables is None else tables)
     seed = secrets.randbits(32) if seed is None else seed
-    audits = import_extra("butables.generator.verification", "generator").audit_table(
+    audits = import_extra("butables.generator.audit.verification", "generator").audit_table(
         table, seed=seed, effort=effort, sampler=sampler, workers=workers, progress=progress
     )
     return Verification(table.path, table.table_id, seed, audits)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from butables.explain import design_line
-from butables.inputs import read_families, read_short_family
+from butables.api.explain import design_line
+from butables.api.inputs import read_families, read_short_family
+from butables.api.result import Result, decide
+from butables.design.model import Floats, scale_of
 from butables.methods.base import Method
 from butables.methods.tabulated import Tabulated
-from butables.model import Floats, scale_of
-from butables.result import Result, decide
 
 
 class Procedure:

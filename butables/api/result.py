@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from butables import explain
-from butables.batch import family_sizes, map_families
-from butables.inputs import Families, Layout, read_labels
+from butables.api import explain
+from butables.api.batch import family_sizes, map_families
+from butables.api.inputs import Families, Layout, read_labels
+from butables.design.model import Bools, Floats
 from butables.methods.base import Labels, Method
-from butables.model import Bools, Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,7 +161,7 @@ class Result:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw one family's sorted p-values against their critical values. Needs `[plot]`."""
-        from butables.extras import import_extra
+        from butables.support.extras import import_extra
 
         names = self._names(None, "plot()")
         import_extra("matplotlib", "plot")

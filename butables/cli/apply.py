@@ -11,6 +11,10 @@ from click.core import ParameterSource
 
 from butables.cli.destinations import check_destinations, format_for, suffix_of, write_text
 from butables.cli.emit import emit_data
+from butables.cli.files.families import Families, Selection, read_families
+from butables.cli.files.progress import unwatched
+from butables.cli.files.sheet import Dialect
+from butables.cli.files.source import parse, parse_typed, read_path, read_stream
 from butables.cli.options import design_options, format_option
 from butables.cli.progress import show_progress
 from butables.cli.report.as_csv import csv_report_chunks
@@ -18,13 +22,9 @@ from butables.cli.report.as_json import json_chunks
 from butables.cli.report.as_text import text_chunks, totals_line
 from butables.cli.report.build import build_report
 from butables.cli.report.content import CHOOSE_BEFOREHAND, Report
-from butables.extras import import_extra
-from butables.files.families import Families, Selection, read_families
-from butables.files.progress import unwatched
-from butables.files.sheet import Dialect
-from butables.files.source import parse, parse_typed, read_path, read_stream
-from butables.limits import MAX_K
-from butables.settings import METHODS, read_settings
+from butables.design.limits import MAX_K
+from butables.methods.settings import METHODS, read_settings
+from butables.support.extras import import_extra
 
 _SLOW_STEPS = 2e8
 

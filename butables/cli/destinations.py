@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterable
 from itertools import chain
 
-from butables.atomic import check_writable, write_atomically
-from butables.files.sheet import Dialect
+from butables.cli.files.sheet import Dialect
+from butables.support.atomic import check_writable, write_atomically
 
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
 

@@ -20,7 +20,7 @@ def emit_json(value: object) -> None:
 
 def emit_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print CSV in which text stays text in a spreadsheet."""
-    from butables.files.csv_writer import csv_chunks, format_cell
+    from butables.cli.files.csv_writer import csv_chunks, format_cell
 
     emit_data(csv_chunks([format_cell(_plain(c)) for c in row] for row in chain([header], rows)))
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
+from butables.api.generation import DEFAULT_MAX_HOURS, generate
 from butables.cli import info
 from butables.cli.options import format_option
-from butables.generation import DEFAULT_MAX_HOURS, generate
-from butables.model import OBJECTIVES
+from butables.design.model import OBJECTIVES
 
 
 def _numbers(ctx: click.Context, param: click.Parameter, text: str | None) -> list[float] | None:

@@ -9,11 +9,11 @@ import click
 from butables.cli.emit import emit_csv, emit_json, to_json
 from butables.cli.options import format_option
 from butables.cli.wording import short
-from butables.model import Floats
+from butables.design.model import Floats
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import Entry, Table, load_table
-from butables.text import printable
+from butables.support.text import printable
 
 _PROVENANCE = (
     "path",

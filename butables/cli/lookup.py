@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from butables.api import lookup
+from butables.api.entry import lookup
+from butables.api.procedure import Procedure
 from butables.cli.emit import emit_csv, emit_json
 from butables.cli.options import design_options, format_option
 from butables.cli.wording import design_words, short
-from butables.procedure import Procedure
-from butables.text import align, printable
+from butables.support.text import align, printable
 
 _DESIGN = ("k", "alpha", "theta", "objective", "prior", "table_id", "assumption")
 

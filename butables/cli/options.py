@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from butables.model import DEFAULT_POWER, DEFAULT_PRIOR, OBJECTIVES
+from butables.design.model import DEFAULT_POWER, DEFAULT_PRIOR, OBJECTIVES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

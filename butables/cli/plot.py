@@ -7,7 +7,7 @@ import click
 
 from butables.cli.options import Command, design_options
 from butables.cli.study_options import method_option, parse_numbers, run_study, study_options
-from butables.model import DEFAULT_PRIOR, OBJECTIVES
+from butables.design.model import DEFAULT_PRIOR, OBJECTIVES
 from butables.simulation.contenders import read_contenders
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import click
 
-from butables.files.progress import Item
+from butables.cli.files.progress import Item
 
 _PATIENCE_SECONDS = 0.3
 _REDRAWS = 100

@@ -9,7 +9,7 @@ from butables.cli.emit import emit_csv, emit_json
 from butables.cli.options import format_option
 from butables.cli.study_options import run_study, study_options
 from butables.simulation.study import Estimate, MethodUsed, Study
-from butables.text import align, printable
+from butables.support.text import align, printable
 
 _MODEL_FIELDS = ("k", "alpha", "effect", "mix_share", "rho", "runs", "seed")
 

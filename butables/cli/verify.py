@@ -6,11 +6,11 @@ from dataclasses import asdict
 
 import click
 
+from butables.api.generation import Verification, verify
 from butables.cli.emit import emit_csv, emit_json
 from butables.cli.info import audit_lines
 from butables.cli.options import format_option
 from butables.errors import AuditError, TableError
-from butables.generation import Verification, verify
 
 
 @click.command("verify")

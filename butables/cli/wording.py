@@ -1,7 +1,7 @@
 """How the commands word numbers and designs."""
 
-from butables.procedure import Procedure
-from butables.result import Result
+from butables.api.procedure import Procedure
+from butables.api.result import Result
 
 _DIGITS = 4
 

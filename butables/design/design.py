@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from butables.model import (
+from butables.design.model import (
     DEFAULT_PRIOR,
     OBJECTIVE_WEIGHTS,
     OBJECTIVES,

@@ -1,6 +1,6 @@
 """The designs that the generator accepts, which range errors need to know too."""
 
-from butables.model import STRONGEST_THETA
+from butables.design.model import STRONGEST_THETA
 
 ALPHAS = (1e-10, 0.5)
 THETAS = (STRONGEST_THETA, -0.5)

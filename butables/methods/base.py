@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from butables.model import Alternative, Bools, Floats, Ints
+from butables.design.model import Alternative, Bools, Floats, Ints
 
 Labels = tuple[object, ...] | None
 

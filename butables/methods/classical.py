@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from butables.design.design import INDEPENDENCE
+from butables.design.model import Bools, Floats, Ints
 from butables.methods.base import SymmetricMethod
-from butables.model import Bools, Floats, Ints
 from butables.rules import classical
-from butables.storage.design import INDEPENDENCE
 
 _ANY_DEPENDENCE = "valid p-values, with any dependence between them"
 _POSITIVE_DEPENDENCE = "independent or positively dependent p-values"

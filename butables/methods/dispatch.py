@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
+from butables.design.model import TABULATED_METHODS
 from butables.methods.base import Labels, Method
 from butables.methods.classical import Classical
+from butables.methods.selection import find_entry, locate, refuse_effect
+from butables.methods.settings import Settings
 from butables.methods.tabulated import BottomUp, ImprovedHommel
-from butables.model import TABULATED_METHODS
-from butables.selection import find_entry, locate, refuse_effect
-from butables.settings import Settings
 from butables.storage.surface import Surface
 from butables.storage.table import Table, TablePath, load_table
 

@@ -3,11 +3,11 @@
 import math
 from typing import NoReturn
 
-from butables import limits
+from butables.design import limits
+from butables.design.design import Design
+from butables.design.model import Floats, theta_from_power
 from butables.errors import TableRangeError
-from butables.model import Floats, theta_from_power
-from butables.settings import Settings
-from butables.storage.design import Design
+from butables.methods.settings import Settings
 from butables.storage.surface import Surface
 from butables.storage.table import Entry, Table
 

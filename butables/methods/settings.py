@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from butables.model import DEFAULT_POWER, OBJECTIVE_WEIGHTS, OBJECTIVES, TABULATED_METHODS
+from butables.design.model import DEFAULT_POWER, OBJECTIVE_WEIGHTS, OBJECTIVES, TABULATED_METHODS
 from butables.rules.classical import CLASSICAL_METHODS
 
 METHODS = (*TABULATED_METHODS, *CLASSICAL_METHODS)

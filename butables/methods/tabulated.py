@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from butables.design.model import Bools, Floats, Ints
 from butables.methods.base import SymmetricMethod
-from butables.model import Bools, Floats, Ints
 from butables.rules import last_step, walk, walk_block
 from butables.rules.adjusted import smallest_alphas
 from butables.rules.walk_repeated import RepeatedWalk

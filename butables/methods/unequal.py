@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from butables.design.model import Bools, Floats
 from butables.methods.base import Labels, Method
 from butables.methods.unequal_family import decide
-from butables.model import Bools, Floats
 from butables.storage.subsets import SubsetDesign
 
 

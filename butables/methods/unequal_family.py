@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from butables.design.model import Bools, Floats
 from butables.errors import TableRangeError
-from butables.model import Bools, Floats
 from butables.rules.subsets import closed_test
 from butables.storage.subsets import SubsetDesign
 

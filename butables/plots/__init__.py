@@ -1,5 +1,5 @@
 """Figures, drawn through matplotlib's object interface: no backend or global state is touched."""
 
-from butables.extras import import_extra
+from butables.support.extras import import_extra
 
 import_extra("matplotlib", "plot")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from butables.model import Bools, Floats
+from butables.design.model import Bools, Floats
 from butables.plots.style import BLUE, GREY, VERMILION, new_figure, tidy
 from butables.plots.text import set_literal
 

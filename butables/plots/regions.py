@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from butables.model import Bools, Floats, Ints
+from butables.design.model import Bools, Floats, Ints
 from butables.plots.style import GREEN, VERMILION, new_figure
 from butables.plots.text import set_literal
 from butables.simulation.contenders import Contender

@@ -5,7 +5,7 @@ import os
 
 from matplotlib.figure import Figure
 
-from butables.atomic import check_writable, write_atomically
+from butables.support.atomic import check_writable, write_atomically
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 DPI = 130

@@ -7,11 +7,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from butables.api import lookup
-from butables.model import Floats
+from butables.api.entry import lookup
+from butables.design.model import Floats
+from butables.methods.selection import find_entry
+from butables.methods.settings import read_settings
 from butables.plots.style import new_figure, tidy
-from butables.selection import find_entry
-from butables.settings import read_settings
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath, load_table
 

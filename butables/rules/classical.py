@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from butables.model import Bools, Floats, Ints
+from butables.design.model import Bools, Floats, Ints
 from butables.rules.simes import simes_of_largest
 
 # Families are adjusted this many p-values at a time, which keeps the temporaries in cache.

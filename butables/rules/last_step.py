@@ -2,12 +2,12 @@
 
 A hypothesis is a *candidate* when Simes's test rejects every proper subset that holds it. The
 candidates are rejected together when the score prod(h) * sum(f of the candidates) exceeds the
-threshold. Scores and thresholds are in the scaled form of `butables.model`.
+threshold. Scores and thresholds are in the scaled form of `butables.design.model`.
 """
 
 import numpy as np
 
-from butables.model import (
+from butables.design.model import (
     Alternative,
     Bools,
     Floats,

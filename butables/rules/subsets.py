@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from butables.model import Alternative, Bools, Floats, Ints, scale_of, z_scores
+from butables.design.model import Alternative, Bools, Floats, Ints, scale_of, z_scores
 
 # Subsets times families in one block, which keeps its arrays in the processor's cache.
 _BLOCK_CELLS = 2**16

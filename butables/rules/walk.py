@@ -6,7 +6,7 @@ Every score is linear in the g of its smallest p-value, so step l has one critic
 
 H is the product of h over the steps before, and F the sum of f over the current run of passes.
 A step passes when p <= alpha and g > G, and the run that reaches the last step is rejected.
-Thresholds are t_2 .. t_K, and they and h are in the scaled form of `butables.model`.
+Thresholds are t_2 .. t_K, and they and h are in the scaled form of `butables.design.model`.
 
 This module walks along one family; the other `walk_` modules are its fast paths.
 """
@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
+from butables.design.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
 
 
 class Steps(NamedTuple):

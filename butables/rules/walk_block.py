@@ -4,7 +4,16 @@ import sys
 
 import numpy as np
 
-from butables.model import Alternative, Bools, Floats, Ints, f_of, needed_ratio, scaled_h, z_scores
+from butables.design.model import (
+    Alternative,
+    Bools,
+    Floats,
+    Ints,
+    f_of,
+    needed_ratio,
+    scaled_h,
+    z_scores,
+)
 from butables.rules import walk
 
 # Beyond these sizes it is quicker to take the families one by one.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from butables.model import Alternative, Floats, Ints, needed_ratio
+from butables.design.model import Alternative, Floats, Ints, needed_ratio
 from butables.rules import walk
 from butables.rules.walk_block import last_run
 

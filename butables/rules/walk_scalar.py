@@ -4,7 +4,7 @@ import math
 import sys
 from bisect import bisect_right
 
-from butables.model import Alternative, Floats, normal_quantile, scale_of
+from butables.design.model import Alternative, Floats, normal_quantile, scale_of
 from butables.rules.walk import sure_p
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from butables.api import apply
-from butables.model import Floats
-from butables.result import Result
+from butables.api.entry import apply
+from butables.api.result import Result
+from butables.design.model import Floats
 from butables.rules.classical import CLASSICAL_METHODS
 
 MethodSpec = str | Mapping[str, Any]

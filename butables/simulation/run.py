@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from butables.model import DEFAULT_PRIOR
-from butables.settings import Theta, read_settings
+from butables.design.model import DEFAULT_PRIOR
+from butables.methods.settings import Theta, read_settings
 from butables.simulation.contenders import Contender, MethodSpec, read_contenders
 from butables.simulation.scenario import (
     MAX_STUDY_K,

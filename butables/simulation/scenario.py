@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from butables.model import Bools, Floats, theta_from_power
-from butables.settings import whole_number
+from butables.design.model import Bools, Floats, theta_from_power
+from butables.methods.settings import whole_number
 from butables.simulation.study import Setting
 
 MAX_STUDY_K = 1_000_000

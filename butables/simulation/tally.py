@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from butables.model import Ints
+from butables.design.model import Ints
 from butables.simulation.study import Estimate, Setting
 
 

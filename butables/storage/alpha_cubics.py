@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from butables.model import Floats, z_scores
+from butables.design.model import Floats, z_scores
 from butables.storage.surface import AlphaProfile
 
 _SAMPLES = np.linspace(0, 1, 4)

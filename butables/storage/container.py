@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from butables.design.model import Floats
 from butables.errors import TableError
-from butables.model import Floats
 
 FORMAT_NAME = "butables"
 FORMAT_VERSION = 1

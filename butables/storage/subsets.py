@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butables.model import STRONGEST_THETA, Floats
+from butables.design.design import Design
+from butables.design.model import STRONGEST_THETA, Floats
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.container import Section
-from butables.storage.design import Design
 
 MAX_UNEQUAL_K = 8
 

@@ -5,11 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from butables.limits import MAX_K
-from butables.model import STRONGEST_THETA, Floats, normal_quantile, z_scores
+from butables.design.design import Design
+from butables.design.limits import MAX_K
+from butables.design.model import STRONGEST_THETA, Floats, normal_quantile, z_scores
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.container import Section
-from butables.storage.design import Design
 from butables.storage.interpolation import CUBIC, LINEAR, level_matrix, stencil, weight_matrix
 
 MAX_INTERPOLATED_KNOTS = 256

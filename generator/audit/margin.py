@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from butables.model import Bools, Floats, Ints, z_scores
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.design.model import Bools, Floats, Ints, z_scores
 from butables.storage.surface import Surface
 
-from .grid import PROBED_LEVELS, alpha_centres, centres_of
-from .measure import Measurement, Meter, Points, grid_points, unit_rise
-from .points import Scramble
+from ..sizes.grid import PROBED_LEVELS, alpha_centres, centres_of
+from ..sizes.measure import Measurement, Meter, Points, grid_points, unit_rise
+from ..sizes.points import Scramble
 from .regions import CORE, NEAR_CORE
 
 _CEILING = 1 - 2e-4  # leaves room for bulges between the probes that are too slight to measure

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from butables.model import Bools, Floats, z_scores
+from butables.design.design import Design
+from butables.design.model import Bools, Floats, z_scores
 from butables.storage.audit_summary import AuditSummary
-from butables.storage.design import Design
 from butables.storage.surface import Surface
 
-from .grid import FITTED_LEVELS, alpha_centres, centres_of
-from .measure import STANDARD_ERRORS, Measurement, Meter, grid_points
-from .points import Scramble
+from ..sizes.grid import FITTED_LEVELS, alpha_centres, centres_of
+from ..sizes.measure import STANDARD_ERRORS, Measurement, Meter, grid_points
+from ..sizes.points import Scramble
 from .regions import CORE, NEAR_CORE, Region
 
 _LOOKS = 5

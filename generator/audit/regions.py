@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from butables.model import Bools
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.design.model import Bools
 
-from .measure import Points
+from ..sizes.measure import Points
 
 _ALPHAS = (1e-3, 0.25)
 _HIGHEST_WEIGHT = 0.5

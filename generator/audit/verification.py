@@ -4,12 +4,12 @@ from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import Entry, Table
 
-from .audit import FRESH_AUDIT, audit, summarise
-from .counting import Sampler
-from .measure import Meter
-from .points import Scramble, Stream
-from .runner import check_workers, open_runner
-from .unequal import audit_unequal
+from ..fit.unequal import audit_unequal
+from ..run.runner import check_workers, open_runner
+from ..sizes.counting import Sampler
+from ..sizes.measure import Meter
+from ..sizes.points import Scramble, Stream
+from .probes import FRESH_AUDIT, audit, summarise
 
 
 def audit_table(

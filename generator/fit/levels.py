@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from butables.model import Alternative, Floats, z_scores
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.design.model import Alternative, Floats, z_scores
 
-from .estimator import WalkBlock, null_blocks
-from .grid import samples_at
-from .last_step import ClosedTest, LastStepBlock, LastStepNull
-from .points import Scramble, Stream
+from ..sizes.estimator import WalkBlock, null_blocks
+from ..sizes.grid import samples_at
+from ..sizes.last_step import ClosedTest, LastStepBlock, LastStepNull
+from ..sizes.points import Scramble, Stream
 
 # At a small alpha, a last step turns down 1/k of the size that it could attain. From about
 # alpha = 2/k it need turn down none, and t would fall off a cliff that interpolation cannot follow.

@@ -11,14 +11,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from butables.model import Alternative, Floats, Ints, z_scores
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.design.model import Alternative, Floats, Ints, z_scores
 from butables.storage.interpolation import level_matrix
 
-from .estimator import NullBlock, WalkBlock, null_blocks
-from .grid import FITTED_LEVELS, KNOTS, samples_at
-from .points import Scramble, Stream
-from .runner import Run
+from ..run.runner import Run
+from ..sizes.estimator import NullBlock, WalkBlock, null_blocks
+from ..sizes.grid import FITTED_LEVELS, KNOTS, samples_at
+from ..sizes.points import Scramble, Stream
 
 _PILOT_ALPHAS = 14  # alphas to a pilot task
 _PILOT_THINNING = 16

@@ -9,16 +9,16 @@ from numbers import Real
 import numpy as np
 from scipy.optimize import brentq
 
-from butables import limits
-from butables.model import Floats
+from butables.design import limits
+from butables.design.design import Design
+from butables.design.model import Floats
 from butables.storage.audit_summary import AuditSummary
-from butables.storage.design import Design
 from butables.storage.subsets import MAX_UNEQUAL_K, SubsetDesign, check_subset_design
 
-from .measure import STANDARD_ERRORS
-from .points import Scramble, Stream
-from .runner import Run
-from .unequal_size import SCRAMBLES, NullSample, SubsetTest, mean_and_error
+from ..run.runner import Run
+from ..sizes.measure import STANDARD_ERRORS
+from ..sizes.points import Scramble, Stream
+from ..sizes.subsets import SCRAMBLES, NullSample, SubsetTest, mean_and_error
 
 # Points in each scramble.
 _POINTS = 2**13

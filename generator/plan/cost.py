@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from butables.limits import MAX_K, MAX_SEPARATE_K
+from butables.design.limits import MAX_K, MAX_SEPARATE_K
 from butables.storage.container import MAX_FILE_BYTES
 
-from . import grid
-from .level_fit import last_step_samples, level_samples
-from .measure import COUNTED_REJECTIONS, SCRAMBLES, measure_samples
+from ..fit.levels import last_step_samples, level_samples
+from ..fit.smooth import fit_samples
+from ..sizes import grid
+from ..sizes.measure import COUNTED_REJECTIONS, SCRAMBLES, measure_samples
 from .recipe import Recipe, Spec
-from .smooth_fit import fit_samples
 
 # Seconds on one core of a 2.6 GHz server processor.
 _DRAW_STEP, _WALK_STEP, _LONE_WALK_STEP, _SAMPLE = 7e-8, 5e-10, 3e-9, 6e-8

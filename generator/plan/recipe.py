@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from butables import limits
-from butables.model import (
+from butables.design import limits
+from butables.design.design import CALIBRATIONS, Design
+from butables.design.model import (
     DEFAULT_POWER,
     DEFAULT_PRIOR,
     OBJECTIVES,
@@ -21,12 +22,11 @@ from butables.model import (
     Floats,
     theta_from_power,
 )
-from butables.storage.design import CALIBRATIONS, Design
 
-from . import grid
-from .unequal import check_unequal
+from ..fit.unequal import check_unequal
+from ..sizes import grid
 
-SHIPPED_RECIPE = Path(__file__).with_name("shipped_recipe.json")
+SHIPPED_RECIPE = Path(__file__).parents[1] / "shipped_recipe.json"
 DEFAULT_SEED = 1
 _FEWEST_EXPECTED_REJECTIONS = 1000
 

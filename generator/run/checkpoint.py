@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from butables.atomic import write_atomically
-from butables.model import Floats
+from butables.design.model import Floats
+from butables.support.atomic import write_atomically
 
 _MARKER = "recipe.json"
 _SUFFIX = ".task"

@@ -12,8 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from butables.extras import import_extra
-from butables.model import Floats
+from butables.design.model import Floats
+from butables.support.extras import import_extra
 from butables.version import __version__
 
 from .checkpoint import Checkpoint, fingerprint

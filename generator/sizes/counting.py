@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from butables.model import Alternative, Floats, scale_of, z_scores
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.design.model import Alternative, Floats, scale_of, z_scores
 
 from .kernel import walk
 from .points import Scramble, Stream

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from butables.model import Alternative, Floats, z_scores
+from butables.design.model import Alternative, Floats, z_scores
 
 from .kernel import walk
 from .points import Scramble, sorted_uniforms

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from butables.model import Floats, normal_quantile, z_scores
+from butables.design.model import Floats, normal_quantile, z_scores
 from butables.storage.interpolation import CUBIC
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numba
 import numpy as np
 
-from butables.model import Floats, scale_of
+from butables.design.model import Floats, scale_of
 
 _LANES = 128  # samples walked side by side; the innermost loops vectorise over them
 _TILE = 32  # steps whose shared terms are kept in cache while every row uses them

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from butables.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
+from butables.design.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
 from butables.rules.classical import adjust
 
 from .estimator import NullBlock

@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from butables.model import Alternative, Bools, Floats, Ints, z_scores
-from butables.storage.design import Design
+from butables.design.design import Design
+from butables.design.model import Alternative, Bools, Floats, Ints, z_scores
 from butables.storage.surface import Surface
 
+from ..run.runner import Run
 from .counting import CountingBlock, Sampler, draw_p_values
 from .estimator import WalkBlock, null_blocks
 from .grid import samples_at
 from .last_step import CLOSED_TESTS, LastStepBlock, LastStepNull
 from .points import Scramble
-from .runner import Run
 
 STANDARD_ERRORS = 4
 SCRAMBLES = 8

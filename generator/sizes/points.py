@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 from scipy.stats import qmc
 
-from butables.model import Floats
+from butables.design.model import Floats
 
 _RUN_GROWTH = 0.4
 _SOBOL_BITS = 30

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butables.model import Floats
+from butables.design.model import Floats
 from butables.rules.subsets import closures, critical_p, ratio_to_pass
 
 from .points import Scramble, sobol_points

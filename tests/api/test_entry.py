@@ -15,7 +15,7 @@ from reference import closed_test, likelihood_ratio, two_group_p, walk_in_logs
 from scipy.stats import norm
 
 import butables
-from butables.settings import METHODS
+from butables.methods.settings import METHODS
 
 WEIGHTS = {"mix": 0.5, "single": 0.0, "avg": 1.0}
 p_values = st.sampled_from([0.0, 0.01, 0.05, 1.0]) | st.floats(1e-5, 0.1) | st.floats(1e-9, 1)
@@ -62,7 +62,7 @@ def test_long_families_equal_the_plain_walk(objective, k):
 
 
 def test_statin_trials():
-    with open(Path(__file__).parents[1] / "examples" / "statin_trials.csv") as file:
+    with open(Path(__file__).parents[2] / "examples" / "statin_trials.csv") as file:
         p = {row["trial"]: float(row["p"]) for row in csv.DictReader(file)}
     for method, expected in (("bu", ["A-to-Z", "TNT", "IDEAL"]), ("hommel", ["TNT"])):
         reject = butables.apply(list(p.values()), method=method).reject

@@ -7,7 +7,7 @@ from command_line import refusal, run, run_csv, run_json
 from statsmodels.stats.multitest import multipletests
 
 import butables
-from butables.files import decisions
+from butables.cli.files import decisions
 
 STATINS = Path(__file__).parents[2] / "examples" / "statin_trials.csv"
 

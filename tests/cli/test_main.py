@@ -82,4 +82,11 @@ def test_lookup_imports_nothing_heavy():
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "h5py" in imported
-    assert not imported & {"scipy", "numba", "matplotlib", "pandas", "openpyxl", "butables.files"}
+    assert not imported & {
+        "scipy",
+        "numba",
+        "matplotlib",
+        "pandas",
+        "openpyxl",
+        "butables.cli.files",
+    }

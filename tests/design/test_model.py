@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from butables.model import STRONGEST_THETA, Alternative, theta_from_power, z_scores
+from butables.design.model import STRONGEST_THETA, Alternative, theta_from_power, z_scores
 
 
 @given(st.lists(st.tuples(st.floats(-12, -0.5), st.floats(1e-6, 1)), min_size=1, max_size=6))

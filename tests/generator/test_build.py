@@ -9,7 +9,8 @@ from dataclasses import replace
 import pytest
 
 import butables
-from butables.generator import calibrate, checkpoint
+from butables.generator import calibrate
+from butables.generator.run import checkpoint
 from butables.storage.table import read_table
 
 GRID = {"k_max": 6, "alpha": (0.02, 0.06), "theta": (-3.2, -2.6)}  # that of `small_table`

@@ -10,8 +10,8 @@ from reference import closed_test, likelihood_ratio, made_up_surface, two_group_
 
 import butables
 from butables import TableRangeError
+from butables.design.model import Alternative
 from butables.methods import dispatch
-from butables.model import Alternative
 
 P = [0.004, 0.02, 0.5]
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy.special import ndtr, ndtri
 
-from butables.model import Alternative
+from butables.design.model import Alternative
 from butables.rules.last_step import count_rejections, critical_values
 
 THETA = -2.0

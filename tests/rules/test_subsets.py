@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 from unequal_reference import calibrated, enumerate_closed_test
 
-from butables.model import Alternative
+from butables.design.model import Alternative
 from butables.rules import walk
 from butables.rules.subsets import closed_test
 

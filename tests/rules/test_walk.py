@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import closed_test, likelihood_ratio, two_group_p, walk_in_logs
 
-from butables.model import Alternative
+from butables.design.model import Alternative
 from butables.rules import walk, walk_block
 from butables.rules.walk_repeated import RepeatedWalk
 from butables.rules.walk_scalar import ScalarWalk

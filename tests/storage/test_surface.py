@@ -8,7 +8,7 @@ from reference import made_up_surface, write_table
 from scipy.special import ndtri
 
 import butables
-from butables.storage.design import Design
+from butables.design.design import Design
 from butables.storage.surface import Surface
 from butables.storage.table import read_table
 

@@ -1,6 +1,6 @@
 import pytest
 
-from butables.atomic import write_atomically
+from butables.support.atomic import write_atomically
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(tmp_path):

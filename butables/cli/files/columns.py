@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 
-from butables.files.cells import Reading, is_whole, read_cell
-from butables.files.names import (
+from butables.cli.files.cells import Reading, is_whole, read_cell
+from butables.cli.files.names import (
     fold,
     mentions_p,
     names_derived_values,
@@ -15,7 +15,7 @@ from butables.files.names import (
     quote,
     tidy,
 )
-from butables.files.sheet import Sheet
+from butables.cli.files.sheet import Sheet
 
 _MOST_LISTED = 12
 _SAMPLE_ROWS = 1000

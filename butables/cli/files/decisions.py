@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from butables.api import apply
-from butables.files.families import Families
-from butables.files.names import quote
-from butables.files.progress import Progress, unwatched
-from butables.model import Bools, Floats, Ints
-from butables.result import Result
+from butables.api.entry import apply
+from butables.api.result import Result
+from butables.cli.files.families import Families
+from butables.cli.files.names import quote
+from butables.cli.files.progress import Progress, unwatched
+from butables.design.model import Bools, Floats, Ints
 
 # Large enough that a call's overhead is nothing, and small enough that progress shows.
 _BATCH_VALUES = 2**17

@@ -6,12 +6,12 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator
 
-from butables.files.cells import is_number
-from butables.files.encoding import count_line_ends
-from butables.files.limits import check_size
-from butables.files.names import names_p_values
-from butables.files.progress import Progress
-from butables.files.sheet import Dialect, Row, Sheet
+from butables.cli.files.caps import check_size
+from butables.cli.files.cells import is_number
+from butables.cli.files.encoding import count_line_ends
+from butables.cli.files.names import names_p_values
+from butables.cli.files.progress import Progress
+from butables.cli.files.sheet import Dialect, Row, Sheet
 
 # A file of one column is split at a character that it does not hold.
 _ONE_COLUMN = "\x1f"

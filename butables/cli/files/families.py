@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from butables.files.cells import is_missing, is_number
-from butables.files.columns import (
+from butables.cli.files.cells import is_missing, is_number
+from butables.cli.files.columns import (
     Content,
     content_of,
     find_column,
@@ -15,13 +15,13 @@ from butables.files.columns import (
     find_wide_columns,
     listed,
 )
-from butables.files.grouping import SEPARATOR, group_rows
-from butables.files.header import with_header
-from butables.files.names import names_p_values, quote, tidy
-from butables.files.p_values import read_p_values
-from butables.files.progress import Progress, unwatched
-from butables.files.sheet import Sheet
-from butables.model import Floats, Ints
+from butables.cli.files.grouping import SEPARATOR, group_rows
+from butables.cli.files.header import with_header
+from butables.cli.files.names import names_p_values, quote, tidy
+from butables.cli.files.p_values import read_p_values
+from butables.cli.files.progress import Progress, unwatched
+from butables.cli.files.sheet import Sheet
+from butables.design.model import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butables.files.names import fold, quote, tidy
-from butables.files.sheet import Sheet
-from butables.model import Ints
+from butables.cli.files.names import fold, quote, tidy
+from butables.cli.files.sheet import Sheet
+from butables.design.model import Ints
 
 SEPARATOR = " / "
 

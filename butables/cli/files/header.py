@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from butables.files.cells import is_missing, is_number, is_whole, read_cell
-from butables.files.limits import check_size
-from butables.files.names import fold, names_p_values, quote, tidy
-from butables.files.sheet import Row, Sheet
+from butables.cli.files.caps import check_size
+from butables.cli.files.cells import is_missing, is_number, is_whole, read_cell
+from butables.cli.files.names import fold, names_p_values, quote, tidy
+from butables.cli.files.sheet import Row, Sheet
 
 _TOP_ROWS, _SAMPLE_CELLS = 50, 200
 _SETTING = re.compile(r"^#|:$|alpha|α|level|threshold|version")

@@ -4,9 +4,9 @@ import json
 import re
 from typing import Any
 
-from butables.files.limits import check_size
-from butables.files.names import names_p_values, quote
-from butables.files.sheet import Row, Sheet
+from butables.cli.files.caps import check_size
+from butables.cli.files.names import names_p_values, quote
+from butables.cli.files.sheet import Row, Sheet
 
 # "[1] 0.03" and "[baseline],0.03" begin with a label.
 _JSON_START = re.compile(r'\s*(?://|\{|\[(?![^\[\]{},"\n]*\][ \t]*\S))')

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butables.files.cells import Cell, Reading, is_number, read_cell
-from butables.files.names import fold, quote
-from butables.files.progress import Progress
-from butables.files.sheet import Sheet
-from butables.model import Floats
+from butables.cli.files.cells import Cell, Reading, is_number, read_cell
+from butables.cli.files.names import fold, quote
+from butables.cli.files.progress import Progress
+from butables.cli.files.sheet import Sheet
+from butables.design.model import Floats
 
 _TOTALS = {"total", "totals", "grand total", "sum"}
 _WHY = {

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from butables.files.names import quote
+from butables.cli.files.names import quote
 
 Row = tuple[str, ...]
 

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import BinaryIO
 
-from butables.files.cells import is_number
-from butables.files.delimited import read_delimited
-from butables.files.encoding import decode
-from butables.files.json_rows import is_json, read_json
-from butables.files.limits import check_size
-from butables.files.progress import Progress, unwatched
-from butables.files.sheet import Row, Sheet
-from butables.files.workbook import read_workbook
+from butables.cli.files.caps import check_size
+from butables.cli.files.cells import is_number
+from butables.cli.files.delimited import read_delimited
+from butables.cli.files.encoding import decode
+from butables.cli.files.json_rows import is_json, read_json
+from butables.cli.files.progress import Progress, unwatched
+from butables.cli.files.sheet import Row, Sheet
+from butables.cli.files.workbook import read_workbook
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _UNREAD_FORMATS = {

@@ -10,12 +10,12 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
-from butables.extras import import_extra
-from butables.files.cells import is_number, is_whole
-from butables.files.limits import check_size
-from butables.files.names import fold, names_p_values, quote
-from butables.files.progress import Progress
-from butables.files.sheet import Dialect, Row, Sheet
+from butables.cli.files.caps import check_size
+from butables.cli.files.cells import is_number, is_whole
+from butables.cli.files.names import fold, names_p_values, quote
+from butables.cli.files.progress import Progress
+from butables.cli.files.sheet import Dialect, Row, Sheet
+from butables.support.extras import import_extra
 
 _SAMPLE_ROWS = 100
 _FIXED_DECIMALS = re.compile(r"[#,0]*\.(0{2,})")

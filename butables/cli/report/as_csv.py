@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from butables.cli.files.csv_writer import csv_chunks, format_cell, guard
+from butables.cli.files.families import Families
+from butables.cli.files.names import fold
+from butables.cli.files.progress import Progress
 from butables.cli.report.content import BLOCK_VALUES, Report, adjusted_cells
-from butables.files.csv_writer import csv_chunks, format_cell, guard
-from butables.files.families import Families
-from butables.files.names import fold
-from butables.files.progress import Progress
-from butables.model import Ints
+from butables.design.model import Ints
 
 _DECIMAL_COMMA, _DECIMAL_POINT = re.compile(r",\d"), re.compile(r"\.\d")
 _SAMPLE_ROWS = 1000

@@ -4,9 +4,9 @@ import math
 
 from matplotlib.figure import Figure
 
+from butables.cli.files.families import Families
 from butables.cli.report.as_text import design_line, heading
 from butables.cli.report.content import Report
-from butables.files.families import Families
 from butables.plots.decisions import plot_decisions
 from butables.plots.style import new_figure
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from butables.cli.emit import to_json
+from butables.cli.files.decisions import Decisions
+from butables.cli.files.progress import Progress
 from butables.cli.report.content import BLOCK_VALUES, CHOOSE_BEFOREHAND, Report
-from butables.files.decisions import Decisions
-from butables.files.progress import Progress
 
 _encode = json.JSONEncoder(allow_nan=False).encode
 

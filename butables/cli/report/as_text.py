@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from butables.cli.files.decisions import Decisions
+from butables.cli.files.progress import Progress
 from butables.cli.report.content import BLOCK_VALUES, CHOOSE_BEFOREHAND, Report, adjusted_cells
 from butables.cli.wording import beside, design_words, short
-from butables.files.decisions import Decisions
-from butables.files.progress import Progress
-from butables.model import Ints
-from butables.text import align, printable
+from butables.design.model import Ints
+from butables.support.text import align, printable
 
 
 def text_chunks(report: Report, progress: Progress) -> Iterator[str]:

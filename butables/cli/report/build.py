@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from butables.cli.files.decisions import Decisions, decide_all
+from butables.cli.files.families import Families
 from butables.cli.progress import show_progress
 from butables.cli.report.content import Report
+from butables.design.model import TABULATED_METHODS
 from butables.errors import TableRangeError
-from butables.files.decisions import Decisions, decide_all
-from butables.files.families import Families
-from butables.model import TABULATED_METHODS
-from butables.settings import METHODS
+from butables.methods.settings import METHODS
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import load_table
 

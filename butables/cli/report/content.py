@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from butables.cli.files.decisions import Decisions
+from butables.cli.files.families import Families
 from butables.cli.wording import short
-from butables.files.decisions import Decisions
-from butables.files.families import Families
-from butables.model import Ints
+from butables.design.model import Ints
 
 BLOCK_VALUES = 20_000
 CHOOSE_BEFOREHAND = (

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from read_text import by_family, read
 
-from butables.files import limits
-from butables.files.source import parse_typed, read_path, read_stream
+from butables.cli.files import caps
+from butables.cli.files.source import parse_typed, read_path, read_stream
 
 PLAIN = "outcome,site,p\ndeath,Zürich,0.012\nstroke,Zürich,0.00012\ndeath,Lyon,0.31\n"
 EXPECTED = {"death": [0.012, 0.31], "stroke": [0.00012]}
@@ -160,11 +160,11 @@ def test_the_header_line_can_be_given():
 def test_limits(monkeypatch, tmp_path):
     huge = tmp_path / "huge.csv"
     with huge.open("wb") as file:
-        file.truncate(limits.MAX_BYTES + 1)
+        file.truncate(caps.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="over the limit of 536,870,912 bytes"):
         read_path(huge)
     for name in ("MAX_BYTES", "MAX_ROWS", "MAX_CELLS"):
-        monkeypatch.setattr(limits, name, 10)
+        monkeypatch.setattr(caps, name, 10)
     with pytest.raises(ValueError, match="10 bytes"):
         read_stream(io.BytesIO(bytes(11)))
     with pytest.raises(ValueError, match="10 rows"):

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from butables.generator.margin import headroom
-from butables.generator.measure import Measurement, grid_points
+from butables.generator.audit.margin import headroom
+from butables.generator.sizes.measure import Measurement, grid_points
 
 LEVELS, THETAS, Z = [20, 24, 30, 36, 45], -np.geomspace(2, 1, 6), np.linspace(-3, -2, 7)
 

@@ -6,10 +6,10 @@ import pytest
 from reference import likelihood_ratio
 from scipy.special import ndtr
 
-from butables.generator.last_step import CLOSED_TESTS, ClosedTest
-from butables.generator.level_fit import last_step
+from butables.design.design import Design
+from butables.generator.fit.levels import last_step
+from butables.generator.sizes.last_step import CLOSED_TESTS, ClosedTest
 from butables.rules.classical import adjust
-from butables.storage.design import Design
 
 HOLM = ClosedTest(partial(adjust, "holm"))
 HOMMEL = CLOSED_TESTS["improved-hommel"]

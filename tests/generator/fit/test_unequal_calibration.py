@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 from unequal_reference import calibrated, run_serially
 
-from butables.generator.points import Scramble
-from butables.generator.unequal import audit_unequal, calibrate_unequal, check_unequal
-from butables.generator.unequal_size import NullSample, SubsetTest
-from butables.model import scale_of
+from butables.design.design import Design
+from butables.design.model import scale_of
+from butables.generator.fit.unequal import audit_unequal, calibrate_unequal, check_unequal
+from butables.generator.sizes.points import Scramble
+from butables.generator.sizes.subsets import NullSample, SubsetTest
 from butables.rules.classical import adjust
 from butables.rules.subsets import closed_test
-from butables.storage.design import Design
 
 THETAS = (-3.5, -1.5, -2.5)
 FOUR_THETAS = (-1.5, -2.0, -3.0, -4.0)

@@ -4,7 +4,7 @@ import pytest
 
 import butables
 from butables.generator.build import plan
-from butables.generator.recipe import read_recipe
+from butables.generator.plan.recipe import read_recipe
 from butables.storage.table import load_table
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from reference import closed_test, likelihood_ratio
 
-from butables.generator.counting import CountingBlock, Equicorrelated
-from butables.generator.estimator import WalkBlock, null_blocks
-from butables.generator.points import Scramble
-from butables.model import Alternative
+from butables.design.model import Alternative
+from butables.generator.sizes.counting import CountingBlock, Equicorrelated
+from butables.generator.sizes.estimator import WalkBlock, null_blocks
+from butables.generator.sizes.points import Scramble
 
 
 def blocks(level, alternative, weight, rho=0.0, samples=2**14):

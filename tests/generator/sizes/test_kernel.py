@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import likelihood_ratio
 
-from butables.generator.kernel import walk, walk_samples
+from butables.generator.sizes.kernel import walk, walk_samples
 
 
 def plain_walk(column, thresholds, floor, weight):

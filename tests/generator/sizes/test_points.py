@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from butables.generator.points import Scramble, gamma_quantiles, sorted_uniforms
+from butables.generator.sizes.points import Scramble, gamma_quantiles, sorted_uniforms
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 57, 400])
@@ -44,7 +44,7 @@ def test_threads_that_start_together_draw_the_same_points():
     code = """
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from butables.generator.points import Scramble, sobol_points
+from butables.generator.sizes.points import Scramble, sobol_points
 
 def draw(_):
     barrier.wait()

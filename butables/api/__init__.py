@@ -1,0 +1,1 @@
+"""The public functions and results. Import them from `butables` itself."""

@@ -1,0 +1,1 @@
+"""What thresholds are calibrated for: the power model, the null model, and their limits."""

@@ -1,0 +1,1 @@
+"""The margin that makes fitted thresholds safe, and the audits that check it."""

@@ -1,0 +1,1 @@
+"""Fits: thresholds whose sizes aim at alpha exactly."""

@@ -1,0 +1,1 @@
+"""Estimators: the size of a test with given thresholds, and its standard error."""
