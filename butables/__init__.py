@@ -5,14 +5,27 @@
 [False, True, True, True]
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from butables.errors import AuditError, MissingExtraError, TableError, TableRangeError
+from butables.errors import (
+    AssumptionWarning,
+    AuditError,
+    FamilyWarning,
+    MissingExtraError,
+    TableError,
+    TableRangeError,
+)
+from butables.legacy import MovedModules
 from butables.version import __version__
 
+sys.meta_path.append(MovedModules())
+
 __all__ = [
+    "AssumptionWarning",
     "AuditError",
+    "FamilyWarning",
     "MissingExtraError",
     "Procedure",
     "Result",

@@ -1,4 +1,4 @@
-"""The errors that callers may want to catch by name."""
+"""The errors and warnings that callers may want to catch by name."""
 
 
 class TableError(Exception):
@@ -15,3 +15,11 @@ class AuditError(Exception):
 
 class MissingExtraError(ImportError):
     """A feature needs one of the package's optional extras."""
+
+
+class FamilyWarning(UserWarning):
+    """The input may not have been divided into families, or matched to a design, as meant."""
+
+
+class AssumptionWarning(UserWarning):
+    """The data or the design put in doubt what a method's error rate or power rests on."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from butables.design.nulls import Sampler
 from butables.storage.table import TablePath, encode_table
 from butables.support.atomic import check_writable, write_atomically
 from butables.version import __version__
@@ -18,7 +19,7 @@ from .plan.cost import check_cost
 from .plan.recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
 from .run.checkpoint import Checkpoint, fingerprint
 from .run.runner import check_workers, open_runner
-from .sizes.counting import Sampler, draw_p_values
+from .sizes.counting import draw_p_values
 from .sizes.measure import Meter
 from .sizes.points import Scramble
 

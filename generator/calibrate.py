@@ -8,6 +8,7 @@ import numpy as np
 from butables.design.model import Floats
 from butables.errors import AuditError
 from butables.storage.audit_summary import AuditSummary
+from butables.storage.axes import Axis
 from butables.storage.surface import Surface
 from butables.storage.table import Entry
 
@@ -85,4 +86,5 @@ def fit(spec: Spec, seed: int, meter: Meter) -> Surface:
     if design.interpolated:
         # A threshold that hardly affects any size can wander; a larger alpha must not raise it.
         thresholds = np.maximum.accumulate(thresholds[::-1], axis=0)[::-1].copy()
-    return Surface(design, alphas, thetas, knots, thresholds, np.zeros(thresholds.shape))
+    axes = Axis("alpha", alphas), Axis("theta", thetas)
+    return Surface(design, axes, knots, thresholds, np.zeros(thresholds.shape))

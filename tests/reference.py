@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from butables.design.design import Design
 from butables.storage.audit_summary import AuditSummary
+from butables.storage.axes import Axis
 from butables.storage.surface import Surface
 from butables.storage.table import encode_table
 
@@ -60,7 +61,8 @@ def made_up_surface(alphas, thetas, k_max, factor=1.5, **design):
     k = np.arange(2.0, k_max + 1)
     thresholds = factor * likelihood_ratio(alphas[:, None, None] / k, [thetas[:, None]])
     margin = np.zeros((len(alphas), len(thetas), 1))
-    return Surface(design, alphas, thetas, k, thresholds, margin, AuditSummary(1, 1, 1, 1, 0, 0))
+    axes = Axis("alpha", alphas), Axis("theta", thetas)
+    return Surface(design, axes, k, thresholds, margin, AuditSummary(1, 1, 1, 1, 0, 0))
 
 
 def write_table(path, *entries):

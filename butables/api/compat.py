@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from butables.api.entry import apply
+from butables.design.checks import check_choice
 from butables.design.model import Bools, Floats
-from butables.methods.settings import METHODS, check_choice
+from butables.methods.settings import METHODS
 from butables.rules.classical import sidak
 
 _ALIASES = {

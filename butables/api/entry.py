@@ -7,10 +7,11 @@ from typing import Any
 from butables.api.inputs import read_families, read_short_family
 from butables.api.procedure import Procedure
 from butables.api.result import Result, decide
+from butables.design.checks import whole_number
 from butables.design.model import DEFAULT_PRIOR
 from butables.methods.dispatch import CACHED_DESIGNS, method_for
 from butables.methods.selection import find_entry
-from butables.methods.settings import Theta, read_settings, whole_number
+from butables.methods.settings import Theta, read_settings
 from butables.methods.tabulated import Tabulated
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath, load_table

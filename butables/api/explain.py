@@ -29,8 +29,8 @@ def design_line(methods: Sequence[Method]) -> str:
     """The design in a few words. `methods` differ in family size alone."""
     method = methods[0]
     parts = [method.name, f"alpha {method.alpha:.12g}"]
-    if method.objective:
-        parts += [_objective(method), _effect(methods)]
+    if method.design:
+        parts += [method.design.objective_words, _effect(methods)]
     return ", ".join(parts)
 
 
@@ -45,7 +45,9 @@ def methods_sentence(methods: Sequence[Method], families: int | None) -> str:
         if families in (None, 1)
         else f"within each of {families} families of {scope}"
     )
-    design = f", with {_objective(method)} and {_effect(methods)}" if method.objective else ""
+    design = ""
+    if method.design:
+        design = f", with {method.design.objective_words} and {_effect(methods)}"
     table = f", table {method.table_id}" if method.table_id else ""
     return (
         f"The family-wise error rate was controlled at alpha = {method.alpha:.12g} {scope} by "
@@ -88,10 +90,6 @@ def explanation(
         summary += " Every step passed."
     table = align(list(zip(*rows, strict=True)))
     return "\n".join([*table, "", summary, methods_sentence([method], None)])
-
-
-def _objective(method: Method) -> str:
-    return f"objective {method.objective}" + (f" (prior {method.prior:g})" if method.prior else "")
 
 
 def _effect(methods: Sequence[Method]) -> str:

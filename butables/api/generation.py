@@ -1,13 +1,13 @@
 """The runtime's only door to the generator, which is imported on demand."""
 
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from butables.design.model import Floats
+from butables.design.nulls import Sampler
+from butables.legacy import ByDesignName
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.table import TablePath, read_table, shipped_path
 from butables.support.extras import import_extra
@@ -15,7 +15,6 @@ from butables.support.extras import import_extra
 DEFAULT_MAX_HOURS = 12.0
 
 Numbers = float | Sequence[float]
-Sampler = Callable[[np.random.Generator, int, int], Floats]
 
 
 def generate(
@@ -70,9 +69,15 @@ def generate(
         "alpha_step": alpha_step,
         "theta_step": theta_step,
     }
-    builder = import_extra("butables.generator.build", "generator")
-    builder.build(
-        builder.plan(options, recipe, seed),
+    import_extra("butables.generator.build", "generator")
+    # A type checker knows the generator by its place in the checkout.
+    if TYPE_CHECKING:
+        from generator.build import build, plan
+    else:
+        from butables.generator.build import build, plan
+
+    build(
+        plan(options, recipe, seed),
         out,
         sampler=sampler,
         force=force,
@@ -117,7 +122,13 @@ def verify(
     """
     table = read_table(shipped_path() if tables is None else tables)
     seed = secrets.randbits(32) if seed is None else seed
-    audits = import_extra("butables.generator.audit.verification", "generator").audit_table(
+    import_extra("butables.generator.audit.verification", "generator")
+    if TYPE_CHECKING:
+        from generator.audit.verification import audit_table
+    else:
+        from butables.generator.audit.verification import audit_table
+
+    audits = audit_table(
         table, seed=seed, effort=effort, sampler=sampler, workers=workers, progress=progress
     )
-    return Verification(table.path, table.table_id, seed, audits)
+    return Verification(table.path, table.table_id, seed, ByDesignName(audits))

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from butables.design.checks import check_choice, whole_number
 from butables.design.model import Floats, Ints
 from butables.methods.base import Labels
-from butables.methods.settings import check_choice, whole_number
 
 NAN_POLICIES = ("raise", "omit")
 # Up to this size plain Python decides a family sooner than NumPy does.

@@ -9,9 +9,15 @@ import numpy as np
 from butables.api.explain import design_line
 from butables.api.inputs import read_families, read_short_family
 from butables.api.result import Result, decide
+from butables.design.design import Design
 from butables.design.model import Floats, scale_of
+from butables.legacy import upgraded
 from butables.methods.base import Method
-from butables.methods.tabulated import Tabulated
+from butables.methods.tabulated import BottomUp, Tabulated
+from butables.storage.container import Section
+from butables.storage.surface import Surface
+
+PICKLE_VERSION = 2
 
 
 class Procedure:
@@ -21,13 +27,35 @@ class Procedure:
     and processes.
     """
 
+    __module__ = "butables"  # pickles name the public home, which never moves
     __slots__ = ("_method",)
 
     def __init__(self, method: Tabulated) -> None:
-        self._method = method
+        self._method: Tabulated = upgraded(method)
 
-    def __reduce__(self) -> tuple[type["Procedure"], tuple[Tabulated]]:
-        return Procedure, (self._method,)
+    def __getstate__(self) -> dict[str, Any]:
+        """Built-in types alone, with the surface laid out as a table stores it."""
+        method = self._method
+        section = method.surface.cropped(*method.at[1:]).to_section()
+        return {
+            "version": PICKLE_VERSION,
+            "attributes": section.attributes,
+            "arrays": {name: values.tolist() for name, values in section.arrays.items()},
+            "table_id": method.table_id,
+            "k": method.k,
+            "alpha": method.alpha,
+            "at": method.at,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > PICKLE_VERSION:
+            raise ValueError(
+                f"this Procedure was pickled in version {state['version']} of its format, and "
+                f"this release reads up to {PICKLE_VERSION}; upgrade butables"
+            )
+        arrays = {name: np.array(values) for name, values in state["arrays"].items()}
+        surface = Surface.from_section(Section(state["attributes"], arrays))
+        self._method = BottomUp(surface, *(state[key] for key in ("table_id", "k", "alpha", "at")))
 
     @property
     def k(self) -> int:
@@ -49,6 +77,11 @@ class Procedure:
     @property
     def prior(self) -> float | None:
         return self._method.prior
+
+    @property
+    def design(self) -> Design | None:
+        """What the thresholds were calibrated for; None for a method that needs no table."""
+        return self._method.design
 
     @property
     def table_id(self) -> str:

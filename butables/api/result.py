@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from butables.api import explain
 from butables.api.batch import family_sizes, map_families
 from butables.api.inputs import Families, Layout, read_labels
+from butables.design.design import Design
 from butables.design.model import Bools, Floats
 from butables.methods.base import Labels, Method
 
@@ -109,6 +110,11 @@ class Result:
     @property
     def prior(self) -> float | None:
         return self._method.prior
+
+    @property
+    def design(self) -> Design | None:
+        """What the thresholds were calibrated for; None for a method that needs no table."""
+        return self._method.design
 
     @property
     def table_id(self) -> str | None:

@@ -35,7 +35,7 @@ def command(path: str | None, output_format: str) -> None:
     TABLE is a generated table file; without it, the shipped table is described.
     """
     table = load_table(path)
-    designs = [_describe(entry) for entry in table.entries]
+    designs = [_describe(name, entry) for name, entry in table.designs.items()]
     if output_format == "json":
         emit_json({**{name: getattr(table, name) for name in _PROVENANCE}, "designs": designs})
     elif output_format == "csv":
@@ -62,7 +62,7 @@ def audit_lines(summary: AuditSummary) -> list[str]:
     return lines
 
 
-def _describe(entry: Entry) -> dict[str, Any]:
+def _describe(name: str, entry: Entry) -> dict[str, Any]:
     design = entry.design
     if isinstance(entry, SubsetDesign):
         coverage: dict[str, Any] = {
@@ -82,10 +82,10 @@ def _describe(entry: Entry) -> dict[str, Any]:
             "theta_prior": design.theta_prior and asdict(design.theta_prior),
         }
     return {
-        "name": design.name,
+        "name": name,
         "method": design.method,
         "objective": design.objective,
-        "prior": design.prior if design.objective == "mix" else None,
+        "prior": design.used_prior,
         "calibration": design.calibration,
         "assumption": design.assumption,
         **coverage,
@@ -109,9 +109,8 @@ def _lines(table: Table) -> Iterator[str]:
     yield f"  format {table.format_version}, generator {table.generator_version}, seed {table.seed}"
     for entry in table.entries:
         design = entry.design
-        prior = f" (prior {design.prior:g})" if design.objective == "mix" else ""
         yield ""
-        yield f"{design.method}, objective {design.objective}{prior}"
+        yield f"{design.method}, {design.objective_words}"
         yield f"  {_coverage(entry)}"
         yield f"  {design.calibration} calibration; assumes {design.assumption}"
         yield from (f"  {line}" for line in (audit_lines(entry.audit) if entry.audit else ()))

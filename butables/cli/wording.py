@@ -18,9 +18,8 @@ def beside(value: float, alpha: float, digits: int = _DIGITS) -> str:
     return text
 
 
-def design_words(method: str, design: Procedure | Result) -> str:
-    parts = [f"Method {method}", f"alpha {short(design.alpha, 12)}"]
-    if design.objective:
-        prior = f" (prior {design.prior:g})" if design.prior else ""
-        parts += [f"objective {design.objective}{prior}", f"table {design.table_id}"]
+def design_words(method: str, decided: Procedure | Result) -> str:
+    parts = [f"Method {method}", f"alpha {short(decided.alpha, 12)}"]
+    if decided.design:
+        parts += [decided.design.objective_words, f"table {decided.table_id}"]
     return ", ".join(parts)

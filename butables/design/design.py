@@ -12,26 +12,20 @@ from butables.design.model import (
     Alternative,
     weight_of,
 )
-from butables.storage.container import Attributes
+from butables.design.nulls import INDEPENDENT, Attributes, NullModel, read_null
 
-INDEPENDENCE = "independent p-values"
 CALIBRATIONS = ("smooth", "level-by-level", "monte-carlo")
 
 
 @dataclass(frozen=True)
 class Design:
-    """The procedure, objective and null distribution behind a set of thresholds.
-
-    `prior` matters to `mix` alone. `custom_null` describes a caller's own joint null, in place
-    of the equicorrelation `rho`.
-    """
+    """The procedure, objective and null model behind a set of thresholds."""
 
     method: str = "bu"
     objective: str = "mix"
-    prior: float = DEFAULT_PRIOR
+    prior: float = DEFAULT_PRIOR  # matters to `mix` alone
     calibration: str = "smooth"
-    rho: float = 0.0
-    custom_null: str = ""
+    null: NullModel = INDEPENDENT
     theta_prior: Alternative | None = None
 
     @property
@@ -44,18 +38,23 @@ class Design:
         return self.calibration == "smooth"
 
     @property
+    def used_prior(self) -> float | None:
+        """The prior, or None for an objective that has no use for one."""
+        return self.prior if OBJECTIVE_WEIGHTS[self.objective] is None else None
+
+    @property
     def name(self) -> str:
-        has_prior = OBJECTIVE_WEIGHTS[self.objective] is None
-        return f"{self.method}-{self.objective}" + (f"-{self.prior!r}" if has_prior else "")
+        parts = (self.method, self.objective, self.used_prior, self.null.tag)
+        return "-".join(str(part) for part in parts if part)
+
+    @property
+    def objective_words(self) -> str:
+        prior = f" (prior {self.used_prior:g})" if self.used_prior else ""
+        return f"objective {self.objective}{prior}"
 
     @property
     def assumption(self) -> str:
-        """What FWER control rests on, worded to follow "Assumes"."""
-        if self.custom_null:
-            return self.custom_null
-        if self.rho:
-            return f"one-sided normal tests with equicorrelation {self.rho:g}"
-        return INDEPENDENCE
+        return self.null.assumption
 
     def alternative(self, theta: float) -> Alternative:
         return self.theta_prior or Alternative((theta,))
@@ -66,8 +65,7 @@ class Design:
             "objective": self.objective,
             "weight": float(self.weight),
             "calibration": self.calibration,
-            "rho": float(self.rho),
-            "custom_null": self.custom_null,
+            **self.null.to_attributes(),
         }
         if self.theta_prior:
             pairs = zip(self.theta_prior.thetas, self.theta_prior.shares, strict=True)
@@ -94,7 +92,6 @@ class Design:
             objective=objective,
             prior=weight if OBJECTIVE_WEIGHTS[objective] is None else cls.prior,
             calibration=str(attributes["calibration"]),
-            rho=float(attributes["rho"]),
-            custom_null=str(attributes["custom_null"]),
+            null=read_null(attributes),
             theta_prior=theta_prior,
         )

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from butables.design.design import Design
 from butables.design.model import Alternative, Bools, Floats, Ints
 
 Labels = tuple[object, ...] | None
@@ -17,12 +18,19 @@ class Method(ABC):
     alpha: float
     assumption: str
     theta: float | tuple[float, ...] | None = None
+    design: Design | None = None
     theta_prior: Alternative | None = None
     objective: str | None = None
     prior: float | None = None
     table_id: str | None = None
     # A method that tells hypotheses apart needs the gaps left in place, as NaN.
     takes_gaps = False
+
+    def adopt(self, design: Design, table_id: str) -> None:
+        """Take on the description of a design from a table."""
+        self.design, self.table_id, self.name = design, table_id, design.method
+        self.objective, self.prior = design.objective, design.used_prior
+        self.assumption, self.theta_prior = design.assumption, design.theta_prior
 
     @abstractmethod
     def reject(self, p: Floats) -> Bools:

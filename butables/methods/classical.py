@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from butables.design.design import INDEPENDENCE
 from butables.design.model import Bools, Floats, Ints
+from butables.design.nulls import INDEPENDENT
 from butables.methods.base import SymmetricMethod
 from butables.rules import classical
 
@@ -20,7 +20,7 @@ _ASSUMPTIONS = {
 class Classical(SymmetricMethod):
     def __init__(self, name: str, k: int, alpha: float) -> None:
         self.name, self.k, self.alpha = name, k, alpha
-        self.assumption = _ASSUMPTIONS.get(name, INDEPENDENCE)
+        self.assumption = _ASSUMPTIONS.get(name, INDEPENDENT.assumption)
 
     def count_sorted(self, sorted_p: Floats) -> Ints:
         counts: Ints = np.count_nonzero(classical.adjust(self.name, sorted_p) <= self.alpha, axis=1)

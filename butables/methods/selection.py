@@ -29,7 +29,7 @@ def find_entry(table: Table, settings: Settings, k: int) -> Entry:
     wanted = f"method {settings.method}, objective {settings.objective}"
     if settings.prior:
         wanted += f", prior {settings.prior!r}"
-    held = ", ".join(entry.design.name for entry in table.entries)
+    held = ", ".join(table.designs)
     first = table.entries[0]
     remedy = _remedy(settings, k, first.design) if isinstance(first, Surface) else _UNEQUAL_REMEDY
     raise TableRangeError(f"the table has no design for {wanted}. It holds: {held}. {remedy}")
@@ -90,7 +90,7 @@ def _remedy(settings: Settings, k: int, like: Design) -> str:
     largest = limits.MAX_K if method == "bu" else limits.MAX_SEPARATE_K
     if k > largest:
         return f"No table can cover it: {method} is generated for k up to {largest}."
-    if method == "improved-hommel" and (objective == "avg" or like.rho):
+    if method == "improved-hommel" and (objective == "avg" or like.null.generate_flags):
         return f"No table can cover it: {method} is for mix and single, under independence."
     for name, value, (low, high) in (
         ("alpha", alpha, limits.ALPHAS),
@@ -99,7 +99,7 @@ def _remedy(settings: Settings, k: int, like: Design) -> str:
     ):
         if value is not None and not low <= value <= high:
             return f"No table can cover it: tables are generated for {name} {low:g} to {high:g}."
-    if like.custom_null or like.theta_prior:
+    if like.null.generate_flags is None or like.theta_prior:
         return "Generate the table again with a range that covers it."
     if theta is None:
         theta = theta_from_power(settings.design_power, alpha, max(k, 1))
@@ -109,6 +109,6 @@ def _remedy(settings: Settings, k: int, like: Design) -> str:
         f"--objective {objective}"
         + (f" --prior {prior!r}" if prior else "")
         + (f" --method {method}" if method != "bu" else "")
-        + (f" --rho {like.rho!r}" if like.rho else "")
+        + like.null.generate_flags
     )
     return f"To cover it, run `{command}` and give FILE as `tables`."

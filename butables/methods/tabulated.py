@@ -33,11 +33,10 @@ class Tabulated(SymmetricMethod):
         self, surface: Surface, table_id: str, k: int, alpha: float, at: tuple[float, float]
     ) -> None:
         design = surface.design
-        self.name, self.k, self.alpha, self.table_id = design.method, k, alpha, table_id
-        self.objective, self.assumption = design.objective, design.assumption
-        self.prior = design.prior if design.objective == "mix" else None
+        self.adopt(design, table_id)
+        self.k, self.alpha = k, alpha
         self.surface, self.at, self.weight = surface, at, design.weight
-        self.alternative, self.theta_prior = design.alternative(at[1]), design.theta_prior
+        self.alternative = design.alternative(at[1])
         self.theta = self.alternative.mean_theta
         self.thresholds = surface.scaled_thresholds(k, *at) if k > 1 else np.empty(0)
 

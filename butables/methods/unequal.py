@@ -4,7 +4,7 @@ import numpy as np
 
 from butables.design.model import Bools, Floats
 from butables.methods.base import Labels, Method
-from butables.methods.unequal_family import decide
+from butables.methods.unequal_family import decide_by_label
 from butables.storage.subsets import SubsetDesign
 
 
@@ -16,16 +16,14 @@ class Unequal(Method):
     def __init__(
         self, entry: SubsetDesign, table_id: str, k: int, alpha: float, width: int, labels: Labels
     ) -> None:
-        design = entry.design
-        self.name, self.k, self.alpha, self.table_id = design.method, k, alpha, table_id
-        self.objective, self.assumption = design.objective, design.assumption
-        self.prior = design.prior if design.objective == "mix" else None
+        self.adopt(entry.design, table_id)
+        self.k, self.alpha = k, alpha
         self._entry, self._labels = entry, labels
         # Deciding no family checks the size, alpha and labels, and puts the thetas in order.
-        self.theta = decide(entry, np.empty((0, width)), labels, alpha)[2]
+        self.theta = decide_by_label(entry, np.empty((0, width)), labels, alpha)[2]
 
     def reject(self, p: Floats) -> Bools:
-        return decide(self._entry, p, self._labels, self.alpha)[0]
+        return decide_by_label(self._entry, p, self._labels, self.alpha)[0]
 
     def adjusted(self, p: Floats, reject: Bools) -> Floats:
         return np.where(np.isnan(p), np.nan, np.where(reject, self.alpha, 1.0))
@@ -34,4 +32,6 @@ class Unequal(Method):
         return adjusted > p
 
     def critical(self, p: Floats) -> Floats:
-        return np.where(np.isnan(p), np.nan, decide(self._entry, p, self._labels, self.alpha)[1])
+        return np.where(
+            np.isnan(p), np.nan, decide_by_label(self._entry, p, self._labels, self.alpha)[1]
+        )

@@ -13,7 +13,7 @@ from butables.rules.subsets import closed_test
 from butables.storage.subsets import SubsetDesign
 
 
-def decide(
+def decide_by_label(
     entry: SubsetDesign, p: Floats, labels: Sequence[object] | None, alpha: float
 ) -> tuple[Bools, Floats, tuple[float, ...]]:
     """Decisions, critical p-values and thetas for (families, K) p-values, in the caller's order.

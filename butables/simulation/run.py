@@ -4,16 +4,15 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from butables.design.checks import count_within, number_within
 from butables.design.model import DEFAULT_PRIOR
 from butables.methods.settings import Theta, read_settings
 from butables.simulation.contenders import Contender, MethodSpec, read_contenders
 from butables.simulation.scenario import (
     MAX_STUDY_K,
     Block,
-    count_within,
     draw_blocks,
     effect_at_power,
-    number_within,
     read_effect,
     read_false_nulls,
 )

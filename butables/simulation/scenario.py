@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from butables.design.checks import count_within, number_within
 from butables.design.model import Bools, Floats, theta_from_power
-from butables.methods.settings import whole_number
 from butables.simulation.study import Setting
 
 MAX_STUDY_K = 1_000_000
@@ -48,24 +47,6 @@ def draw_blocks(
             mean = z.mean(axis=1, keepdims=True)
             z = math.sqrt(1 - rho) * (z - mean) + math.sqrt(max(1 + (k - 1) * rho, 0)) * mean
         yield Block(ndtr(z), ndtr(z + np.asarray(effect)), lots.random(z.shape) < mix_share)
-
-
-def count_within(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    count = whole_number(name, value)
-    if not low <= count <= high:
-        bounds = f"from {low} to {high:,}" if high < math.inf else f"of at least {low}"
-        raise ValueError(f"{name} is {value!r}; expected a whole number {bounds}")
-    return count
-
-
-def number_within(name: str, value: Any, low: float, high: float, *, ends: bool) -> float:
-    """A number between `low` and `high`, which themselves count only if `ends` is set."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if low < number < high or (ends and number in (low, high)):
-            return number
-    span = f"from {low:g} to {high:g}" if ends else f"above {low:g} and below {high:g}"
-    raise ValueError(f"{name} is {value!r}; expected a number {span}")
 
 
 def read_effect(effect: Any, k: int) -> float | tuple[float, ...]:

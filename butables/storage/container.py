@@ -12,17 +12,16 @@ import h5py
 import numpy as np
 
 from butables.design.model import Floats
+from butables.design.nulls import Attributes
 from butables.errors import TableError
 
 FORMAT_NAME = "butables"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # the newest that this release reads
 MAX_FILE_BYTES = 256 * 2**20
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUPERBLOCK_BYTES = 48  # HDF5 notices truncation only after these
 _LFS_SIGNATURE = b"version https://git-lfs"
 _HASH_ATTRIBUTE = "content_hash"
-
-Attributes = dict[str, str | int | float]
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,7 @@ def _decode(file: Any, file_bytes: int) -> tuple[Container, str]:
             f"format version {version} is newer than the {FORMAT_VERSION} "
             "that this release reads; upgrade butables"
         )
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise TableError(f"unknown format version {version!r}")
     attributes = _read_attributes(file)
     stored_hash = attributes.pop(_HASH_ATTRIBUTE, None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from butables.design.design import Design
 from butables.design.model import STRONGEST_THETA, Floats
+from butables.design.nulls import INDEPENDENT
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.container import Section
 
@@ -82,7 +83,7 @@ def check_subset_design(design: Design) -> None:
     """Refuse what thresholds by subset cannot stand for."""
     if design.method != "bu":
         raise ValueError(f"an unequal design is for method 'bu', not {design.method!r}")
-    if design.rho or design.custom_null:
+    if design.null != INDEPENDENT:
         raise ValueError("an unequal design needs independent p-values")
     if design.theta_prior:
         raise ValueError("an unequal design has one theta per hypothesis, not a prior over theta")

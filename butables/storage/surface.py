@@ -1,32 +1,32 @@
-"""One design's thresholds over a grid of alpha, theta and k, and the values between nodes."""
+"""One design's thresholds over a grid of named axes and k, and the values between nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from butables.design.design import Design
 from butables.design.limits import MAX_K
-from butables.design.model import STRONGEST_THETA, Floats, normal_quantile, z_scores
+from butables.design.model import Floats
 from butables.storage.audit_summary import AuditSummary
+from butables.storage.axes import Axis, check_ascending
 from butables.storage.container import Section
-from butables.storage.interpolation import CUBIC, LINEAR, level_matrix, stencil, weight_matrix
+from butables.storage.interpolation import CUBIC, LINEAR, level_matrix
 
 MAX_INTERPOLATED_KNOTS = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Scaled thresholds, indexed [alpha, theta, k], on ascending axes.
+    """Scaled thresholds, indexed by the axes of the design's null model, alpha first, then k.
 
     `margin` is added to their logarithm. It is interpolated linearly, because a cubic could dip
     below the margin that a cell's corners ask for. Its last axis has length 1 or one per k.
-    The methods take a design inside the grid: check the range first.
+    The methods take a point inside the grid, one value for each axis: check the range.
     """
 
     design: Design
-    alpha: Floats
-    theta: Floats
+    axes: tuple[Axis, ...]
     k: Floats
     thresholds: Floats
     margin: Floats
@@ -36,29 +36,52 @@ class Surface:
     def k_max(self) -> int:
         return int(self.k[-1])
 
-    def scaled_thresholds(self, k: int, alpha: float, theta: float) -> Floats:
-        """The scaled t_2 .. t_k at one design."""
+    @cached_property
+    def nodes(self) -> dict[str, Floats]:
+        return {axis.name: axis.nodes for axis in self.axes}
+
+    @property
+    def alpha(self) -> Floats:
+        return self.nodes["alpha"]
+
+    @property
+    def theta(self) -> Floats:
+        return self.nodes["theta"]
+
+    def scaled_thresholds(self, k: int, *at: float) -> Floats:
+        """The scaled t_2 .. t_k at one point."""
         if not self.design.interpolated:
-            node = self.alpha.tolist().index(alpha), self._theta_nodes.index(theta)
+            node = tuple(a.nodes.tolist().index(x) for a, x in zip(self.axes, at, strict=True))
             exact: Floats = (self.thresholds[node] * np.exp(self.margin[node]))[: k - 1]
             return exact
-        z = normal_quantile(alpha)
-        at_knots = self._at(self._logs, z, theta, CUBIC) + self._at(self._margin, z, theta, LINEAR)
-        return self._fill_levels(at_knots, k)
+        logs, margin = self.fix_last_axes(*at)
+        return self._fill_levels(logs + margin, k)
 
-    def along_alpha(self, k: int, theta: float) -> "AlphaProfile":
-        """The thresholds at one theta as a function of alpha, for an interpolated design."""
-        rows = []
-        for values, points in ((self._logs, CUBIC), (self._margin, LINEAR)):
-            near, weights = stencil(self._theta_nodes, theta, points)
-            rows.append(np.array(weights) @ values[:, near])
-        return AlphaProfile(self, k, rows[0], rows[1])
+    def along_alpha(self, k: int, *at: float) -> "AlphaProfile":
+        """The thresholds as a function of alpha, with the other axes fixed `at` these values."""
+        return AlphaProfile(self, k, *self.fix_last_axes(*at))
 
-    def _at(self, values: Floats, z: float, theta: float, points: int) -> Floats:
-        rows, row_weights = stencil(self._z_nodes, z, points)
-        columns, column_weights = stencil(self._theta_nodes, theta, points)
-        interpolated: Floats = np.dot(row_weights, np.array(column_weights) @ values[rows, columns])
-        return interpolated
+    def fix_last_axes(self, *at: float) -> tuple[Floats, Floats]:
+        """The log thresholds and the margin at the positive knots, over the axes left free."""
+        return self._interpolate(self._logs, at, CUBIC), self._interpolate(self._margin, at, LINEAR)
+
+    def cropped(self, *at: float) -> "Surface":
+        """Only the nodes that are read when the axes after alpha are fixed `at` these values."""
+        near = (
+            slice(None),
+            *(a.stencil(x, CUBIC)[0] for a, x in zip(self.axes[1:], at, strict=True)),
+        )
+        axes = tuple(Axis(a.name, a.nodes[part]) for a, part in zip(self.axes, near, strict=True))
+        return replace(self, axes=axes, thresholds=self.thresholds[near], margin=self.margin[near])
+
+    def _interpolate(self, values: Floats, at: tuple[float, ...], points: int) -> Floats:
+        fixed = self.axes[len(self.axes) - len(at) :]
+        stencils = [axis.stencil(x, points) for axis, x in zip(fixed, at, strict=True)]
+        free = [slice(None)] * (len(self.axes) - len(at))
+        values = values[tuple(free + [near for near, _ in stencils])]
+        for _, weights in reversed(stencils):
+            values = np.array(weights) @ values
+        return values
 
     def _fill_levels(self, at_knots: Floats, k: int) -> Floats:
         """Levels 2..k along the last axis, from log thresholds at the positive knots."""
@@ -72,16 +95,8 @@ class Surface:
         return filled
 
     @cached_property
-    def _z_nodes(self) -> list[float]:
-        return [normal_quantile(alpha) for alpha in self.alpha.tolist()]
-
-    @cached_property
-    def _theta_nodes(self) -> list[float]:
-        return [float(theta) for theta in self.theta]
-
-    @cached_property
     def _positive_knots(self) -> tuple[int, ...]:
-        return tuple(int(k) for k in self.k[self.thresholds[0, 0] > 0])
+        return tuple(int(k) for k in self.k[self.thresholds[(0,) * len(self.axes)] > 0])
 
     @cached_property
     def _logs(self) -> Floats:
@@ -95,31 +110,28 @@ class Surface:
         attributes = {"kind": "surface", **self.design.to_attributes()}
         if self.audit:
             attributes["audit"] = self.audit.to_json()
-        names = ("alpha", "theta", "k", "thresholds", "margin")
-        return Section(attributes, {name: getattr(self, name) for name in names})
+        arrays = {"k": self.k, "thresholds": self.thresholds, "margin": self.margin}
+        return Section(attributes, self.nodes | arrays)
 
     @classmethod
     def from_section(cls, section: Section) -> "Surface":
         """Rebuild a stored surface; `ValueError` says what is inconsistent."""
         design = Design.from_attributes(section.attributes)
         audit = AuditSummary.from_json(str(section.attributes["audit"]))
-        surface = cls(design, **section.arrays, audit=audit)
+        arrays = dict(section.arrays)
+        axes = tuple(Axis(name, arrays.pop(name)) for name in design.null.axes)
+        surface = cls(design, axes, **arrays, audit=audit)
         surface._check()
         return surface
 
     def _check(self) -> None:
-        for name, axis, low, high in (
-            ("alpha", self.alpha, 1e-300, 1 - 1e-9),
-            ("theta", self.theta, STRONGEST_THETA, -1e-9),
-            ("k", self.k, 2, MAX_K),
-        ):
-            ascends = axis.ndim == 1 and axis.size and (axis[1:] > axis[:-1]).all()
-            if not (ascends and low <= axis[0] and axis[-1] <= high):
-                raise ValueError(f"the {name} axis is not ascending within {low:g}..{high:g}")
+        for axis in self.axes:
+            check_ascending(axis.name, axis.nodes, axis.scale.low, axis.scale.high)
+        check_ascending("k", self.k, 2, MAX_K)
         if self.k[0] != 2 or (self.k % 1).any():
             raise ValueError("the k axis must hold whole numbers from 2")
-        shape = (self.alpha.size, self.theta.size, self.k.size)
-        if self.thresholds.shape != shape or self.margin.shape not in (shape, (*shape[:2], 1)):
+        shape = (*(axis.nodes.size for axis in self.axes), self.k.size)
+        if self.thresholds.shape != shape or self.margin.shape not in (shape, (*shape[:-1], 1)):
             raise ValueError("the thresholds or margins do not match the axes")
         for values in (self.thresholds, self.margin):
             if not (values.min() >= 0 and values.max() < np.inf):
@@ -138,7 +150,7 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class AlphaProfile:
-    """A surface cut at one theta."""
+    """A surface with every axis but alpha fixed."""
 
     surface: Surface
     k: int
@@ -147,9 +159,9 @@ class AlphaProfile:
 
     def scaled_thresholds(self, alphas: Floats) -> Floats:
         """The scaled t_2 .. t_k, one row for each alpha."""
-        nodes, z = np.array(self.surface._z_nodes), z_scores(alphas)
-        at_knots = weight_matrix(nodes, z, CUBIC) @ self.logs
-        at_knots += weight_matrix(nodes, z, LINEAR) @ self.margin
+        axis = self.surface.axes[0]
+        at_knots = axis.weights(alphas, CUBIC) @ self.logs
+        at_knots += axis.weights(alphas, LINEAR) @ self.margin
         return self.surface._fill_levels(at_knots, self.k)
 
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
+from butables.design.nulls import Attributes
 from butables.errors import TableError
 from butables.storage.container import (
     FORMAT_NAME,
-    FORMAT_VERSION,
-    Attributes,
     Container,
     Section,
     encode,
@@ -41,7 +40,11 @@ class Table:
     generator_version: str
     seed: int
     recipe: dict[str, Any]
-    entries: tuple[Entry, ...]
+    designs: dict[str, Entry]  # by the names that the file gives them
+
+    @property
+    def entries(self) -> tuple[Entry, ...]:
+        return tuple(self.designs.values())
 
     @property
     def table_id(self) -> str:
@@ -52,7 +55,8 @@ def encode_table(entries: Sequence[Entry], recipe: dict[str, Any], seed: int) ->
     """The bytes of a table file holding audited entries."""
     attributes: Attributes = {
         "format": FORMAT_NAME,
-        "format_version": FORMAT_VERSION,
+        # The oldest format that holds these designs, so that earlier releases can read the file.
+        "format_version": max((e.design.null.format_version for e in entries), default=1),
         "generator_version": __version__,
         "recipe": json.dumps(recipe, sort_keys=True, allow_nan=False),
         "seed": seed,
@@ -74,7 +78,7 @@ def read_table(path: TablePath) -> Table:
             generator_version=str(container.attributes["generator_version"]),
             seed=int(container.attributes["seed"]),
             recipe=dict(json.loads(str(container.attributes["recipe"]))),
-            entries=tuple(map(_read_entry, container.sections.values())),
+            designs={name: _read_entry(part) for name, part in container.sections.items()},
         )
     except KeyError as error:
         raise TableError(f"{path}: not a valid table: {error} is missing") from error

@@ -1,12 +1,12 @@
 """A fresh audit of a finished table."""
 
+from butables.design.nulls import Sampled, Sampler
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import Entry, Table
 
 from ..fit.unequal import audit_unequal
 from ..run.runner import check_workers, open_runner
-from ..sizes.counting import Sampler
 from ..sizes.measure import Meter
 from ..sizes.points import Scramble, Stream
 from .probes import FRESH_AUDIT, audit, summarise
@@ -28,16 +28,16 @@ def audit_table(
         raise ValueError(f"seed is {seed!r}; expected a whole number, 0 or more")
     check_workers(workers, None)
     for entry in table.entries:
-        if entry.design.custom_null and not sampler:
+        if isinstance(entry.design.null, Sampled) and not sampler:
             raise ValueError(
                 f"{table.path} is intact, but it assumes {entry.design.assumption}; "
                 "audit it from Python with butables.verify(path, sampler=...)"
             )
-        if sampler and not entry.design.custom_null:
+        if sampler and not isinstance(entry.design.null, Sampled):
             raise ValueError(f"{table.path} was not calibrated on a sampler")
     with open_runner(workers=workers, progress=progress) as run:
         meter = Meter(run, sampler)
-        return {entry.design.name: _audit(entry, meter, seed, effort) for entry in table.entries}
+        return {name: _audit(entry, meter, seed, effort) for name, entry in table.designs.items()}
 
 
 def _audit(entry: Entry, meter: Meter, seed: int, effort: float) -> AuditSummary:

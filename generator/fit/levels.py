@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from butables.design.design import Design
 from butables.design.model import Alternative, Floats, z_scores
 
-from ..sizes.estimator import WalkBlock, null_blocks
+from ..sizes.estimator import WalkBlock, factor_share, null_blocks
 from ..sizes.grid import samples_at
 from ..sizes.last_step import ClosedTest, LastStepBlock, LastStepNull
 from ..sizes.points import Scramble, Stream
@@ -36,7 +36,10 @@ def level_by_level(design: Design, k_max: int, alphas: Floats, theta: float, see
     thresholds = np.zeros((len(alphas), k_max - 1))
     for level in range(2, k_max + 1):
         nulls = null_blocks(
-            Scramble(seed, (Stream.FIT, level)), level, level_samples(level), design.rho
+            Scramble(seed, (Stream.FIT, level)),
+            level,
+            level_samples(level),
+            factor_share(design.null),
         )
         blocks = [WalkBlock(null, alternative, design.weight) for null in nulls]
         for row, alpha in zip(thresholds, alphas.tolist(), strict=True):
@@ -51,7 +54,7 @@ def last_step(
 ) -> Floats:
     """The scaled last-step threshold for families of `level`, indexed [alpha, theta]."""
     scramble = Scramble(seed, (Stream.FIT, level))
-    nulls = null_blocks(scramble, level, last_step_samples(level), design.rho)
+    nulls = null_blocks(scramble, level, last_step_samples(level), factor_share(design.null))
     closed = [LastStepNull(null, test) for null in nulls]
     thresholds = np.empty((len(alphas), len(thetas)))
     for column, theta in enumerate(thetas.tolist()):

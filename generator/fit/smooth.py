@@ -16,7 +16,7 @@ from butables.design.model import Alternative, Floats, Ints, z_scores
 from butables.storage.interpolation import level_matrix
 
 from ..run.runner import Run
-from ..sizes.estimator import NullBlock, WalkBlock, null_blocks
+from ..sizes.estimator import NullBlock, WalkBlock, factor_share, null_blocks
 from ..sizes.grid import FITTED_LEVELS, KNOTS, samples_at
 from ..sizes.points import Scramble, Stream
 
@@ -53,7 +53,7 @@ def fit_samples(level: int) -> int:
 
 def _pilot(design: Design, k_max: int, alphas: Floats, thetas: Floats, seed: int) -> Floats:
     """Rough y at each theta. Weak effects have false minima, so approach them step by step."""
-    blocks = _fit_blocks(seed, k_max, design.rho, _PILOT_THINNING)
+    blocks = _fit_blocks(seed, k_max, factor_share(design.null), _PILOT_THINNING)
     y = np.full((len(alphas), len(KNOTS.up_to(k_max))), FLAT_START)
     rows, previous = [], min(_EASY_THETA, thetas[0])
     for theta in thetas.tolist():
@@ -75,7 +75,7 @@ def _with_mean(alternative: Alternative, theta: float) -> Alternative:
 def _polish(
     design: Design, k_max: int, alphas: Floats, theta: float, start: Floats, seed: int
 ) -> Floats:
-    blocks = _fit_blocks(seed, k_max, design.rho, 1)
+    blocks = _fit_blocks(seed, k_max, factor_share(design.null), 1)
     problem = Problem(blocks, alphas, design.alternative(theta), design.weight)
     return np.exp(problem.solve(start, tolerance=1e-3, evaluations=6) + problem.baseline)
 

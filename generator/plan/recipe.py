@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from butables.design.model import (
     Floats,
     theta_from_power,
 )
+from butables.design.nulls import INDEPENDENT, p_value_null
 
 from ..fit.unequal import check_unequal
 from ..sizes import grid
@@ -58,8 +59,7 @@ class Spec:
             self.objective,
             self.prior,
             self.calibration,
-            self.rho,
-            self.assumption,
+            p_value_null(self.rho, self.assumption),
             _mixture(self.theta_prior) if self.theta_prior else None,
         )
 
@@ -85,7 +85,8 @@ class Recipe:
 
     def __post_init__(self) -> None:
         _whole("seed", self.seed, 0, 2**63 - 1)
-        names = [spec.design.name for spec in self.specs]
+        # `apply` chooses a design by its objective, and has no word for a null model.
+        names = [replace(spec.design, null=INDEPENDENT).name for spec in self.specs]
         if not names or len(set(names)) < len(names):
             raise ValueError(f"a recipe needs one or more distinct designs, not {names}")
 

@@ -1,34 +1,18 @@
 """Plain Monte Carlo: the paper's estimator, and the only one for a caller's own joint null."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtr
 
 from butables.design.design import Design
 from butables.design.model import Alternative, Floats, scale_of, z_scores
+from butables.design.nulls import Sampler
 
 from .kernel import walk
 from .points import Scramble, Stream
 
-# Takes a random generator, n and k to an (n, k) array of null p-values.
-Sampler = Callable[[np.random.Generator, int, int], Floats]
-
 _BLOCK_VALUES = 2**19
-
-
-@dataclass(frozen=True)
-class Equicorrelated:
-    rho: float
-
-    def __call__(self, rng: np.random.Generator, n: int, k: int) -> Floats:
-        if not self.rho:
-            return rng.random((n, k))
-        common, own = rng.standard_normal((n, 1)), rng.standard_normal((n, k))
-        p: Floats = ndtr(math.sqrt(self.rho) * common + math.sqrt(1 - self.rho) * own)
-        return p
 
 
 def draw_p_values(sampler: Sampler, scramble: Scramble, level: int, draws: int) -> Iterator[Floats]:
@@ -93,7 +77,7 @@ def monte_carlo(
     sampler: Sampler | None,
 ) -> Floats:
     """The paper's Algorithm 2 with its conformal quantile: scaled t, indexed [alpha, k]."""
-    sampler, alternative = sampler or Equicorrelated(design.rho), design.alternative(theta)
+    sampler, alternative = sampler or design.null.draw, design.alternative(theta)
     thresholds = np.zeros((len(alphas), k_max - 1))
     for row, alpha in zip(thresholds, alphas.tolist(), strict=True):
         # The ceil((1 - alpha)(B + 1))-th smallest score, counted from the top.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from butables.design.model import Alternative, Floats, z_scores
+from butables.design.nulls import Equicorrelated, NullModel
 
 from .kernel import walk
 from .points import Scramble, sorted_uniforms
@@ -54,6 +55,13 @@ class NullBlock:
 
     def _given_factor(self, z: Floats) -> Floats:
         return (z - self.factor) / math.sqrt(1 - self.rho) if self.rho else z
+
+
+def factor_share(null: NullModel) -> float:
+    """The share of each test's variance that comes from the common factor."""
+    if not isinstance(null, Equicorrelated):
+        raise ValueError(f"sizes under {null.assumption} can only be counted")
+    return null.rho
 
 
 def null_blocks(scramble: Scramble, level: int, samples: int, rho: float) -> Iterator[NullBlock]:

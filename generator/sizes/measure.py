@@ -9,11 +9,12 @@ import numpy as np
 
 from butables.design.design import Design
 from butables.design.model import Alternative, Bools, Floats, Ints, z_scores
+from butables.design.nulls import Sampler
 from butables.storage.surface import Surface
 
 from ..run.runner import Run
-from .counting import CountingBlock, Sampler, draw_p_values
-from .estimator import WalkBlock, null_blocks
+from .counting import CountingBlock, draw_p_values
+from .estimator import WalkBlock, factor_share, null_blocks
 from .grid import samples_at
 from .last_step import CLOSED_TESTS, LastStepBlock, LastStepNull
 from .points import Scramble
@@ -165,5 +166,5 @@ def _blocks(
             yield partial(CountingBlock, p, samples)
         return
     test = CLOSED_TESTS.get(surface.design.method)
-    for null in null_blocks(scramble, level, samples, surface.design.rho):
+    for null in null_blocks(scramble, level, samples, factor_share(surface.design.null)):
         yield partial(LastStepBlock, LastStepNull(null, test)) if test else partial(WalkBlock, null)

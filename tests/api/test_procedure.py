@@ -1,4 +1,7 @@
+import json
 import pickle
+import pickletools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,3 +76,36 @@ def test_it_survives_pickling(protocol):
     assert repr(copy) == repr(procedure)
     assert_array_equal(copy.thresholds, procedure.thresholds)
     assert_array_equal(copy.apply(p).adjusted, adjusted)
+
+
+def test_a_pickle_is_small_and_names_nothing_internal():
+    content = pickle.dumps(butables.lookup(10))
+    assert len(content) < 100_000
+    texts = {value for _, value, _ in pickletools.genops(content) if isinstance(value, str)}
+    assert {text for text in texts if text.startswith(("butables", "numpy"))} == {"butables"}
+
+
+def test_a_pickle_from_a_later_release_asks_for_an_upgrade():
+    state = butables.lookup(3).__getstate__() | {"version": 99}
+    with pytest.raises(ValueError, match="upgrade butables"):
+        butables.lookup(3).__setstate__(state)
+
+
+# The second had been applied before it was pickled, and so holds its caches too.
+@pytest.mark.parametrize("name", ["release1_procedure", "release1_used_procedure", "version2"])
+def test_released_pickles_give_the_results_that_release_1_gave(name):
+    data = Path(__file__).with_name("data")
+    recorded = json.loads((data / "release1_results.json").read_text())
+    loaded = pickle.loads((data / f"{name}.pickle").read_bytes())
+    for procedure in (loaded, pickle.loads(pickle.dumps(loaded))):
+        assert type(procedure) is butables.Procedure
+        assert repr(procedure) == recorded["repr"]
+        assert_allclose(procedure.thresholds, recorded["thresholds"], rtol=1e-13)
+        assert procedure.apply(recorded["p"]).reject.tolist() == recorded["reject"]
+        assert [procedure.apply(p).reject.tolist() for p in recorded["p"]] == recorded["reject"]
+        # Below the table's smallest alpha, release 1 reported that alpha.
+        expected = np.array(recorded["adjusted"])
+        within = expected > expected.min()
+        adjusted = procedure.apply(recorded["p"]).adjusted
+        assert_allclose(adjusted[within], expected[within], rtol=2e-6)
+        assert (adjusted[~within] <= expected.min()).all()

@@ -11,6 +11,7 @@ from reference import closed_test, likelihood_ratio, made_up_surface, two_group_
 import butables
 from butables import TableRangeError
 from butables.design.model import Alternative
+from butables.design.nulls import Equicorrelated
 from butables.methods import dispatch
 
 P = [0.004, 0.02, 0.5]
@@ -100,7 +101,7 @@ def test_a_prior_over_theta(table):
 
 
 def test_results_and_remedies_carry_the_tables_assumption(table):
-    path = table([0.05], [-2], 5, rho=0.5)
+    path = table([0.05], [-2], 5, null=Equicorrelated(0.5))
     result = butables.apply(P, tables=path)
     for text in (
         result.assumption,

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 import butables
 from butables.design.design import Design
+from butables.storage.axes import Axis
 from butables.storage.surface import Surface
 from butables.storage.table import read_table
 
@@ -27,7 +28,8 @@ def plane(alpha, theta):
 
 
 MESH = np.meshgrid(ALPHAS, THETAS, KNOTS, indexing="ij")
-SURFACE = Surface(Design(), ALPHAS, THETAS, KNOTS, np.exp(cubic(*MESH)), plane(*MESH[:2])[..., :1])
+AXES = Axis("alpha", ALPHAS), Axis("theta", THETAS)
+SURFACE = Surface(Design(), AXES, KNOTS, np.exp(cubic(*MESH)), plane(*MESH[:2])[..., :1])
 
 
 @given(st.floats(1e-4, 0.3), st.floats(-6, -1), st.integers(1, 100))
@@ -36,6 +38,20 @@ def test_interpolation_is_exact_for_a_cubic_with_a_bilinear_margin(alpha, theta,
     np.testing.assert_allclose(SURFACE.scaled_thresholds(k, alpha, theta), expected, rtol=1e-10)
     profile = SURFACE.along_alpha(k, theta).scaled_thresholds(np.array([alpha, 0.05]))
     np.testing.assert_allclose(profile[0], expected, rtol=1e-10)
+
+
+@given(st.floats(1e-4, 0.3), st.floats(-6, -1), st.floats(0, 0.75), st.floats(0, 0.25))
+def test_one_interpolation_serves_four_axes_each_on_its_own_scale(alpha, theta, rho, inverse_df):
+    def log_t(alpha, theta, rho, inverse_df, k):
+        return cubic(alpha, theta, k) + np.log1p(-rho) ** 3 * (1 + inverse_df**3)
+
+    more = Axis("rho", np.linspace(0, 0.75, 5)), Axis("inverse_df", np.linspace(0, 0.25, 4))
+    logs = log_t(*np.meshgrid(*(a.nodes for a in AXES + more), KNOTS, indexing="ij"))
+    surface = Surface(Design(), AXES + more, KNOTS, np.exp(logs), np.zeros(logs.shape))
+    at = alpha, theta, rho, inverse_df
+    found = surface.scaled_thresholds(9, *at)
+    np.testing.assert_allclose(found, np.exp(log_t(*at, np.arange(2, 10))), rtol=1e-9)
+    np.testing.assert_array_equal(surface.cropped(*at[1:]).scaled_thresholds(9, *at), found)
 
 
 def test_a_wide_margin_at_one_node_never_lowers_a_threshold_nearby():
@@ -57,8 +73,8 @@ def test_zeros_stay_zeros():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda s: {"alpha": s.alpha[::-1]}, "alpha axis"),
-        (lambda s: {"theta": -s.theta[::-1]}, "theta axis"),
+        (lambda s: {"axes": (Axis("alpha", s.alpha[::-1]), s.axes[1])}, "alpha axis"),
+        (lambda s: {"axes": (s.axes[0], Axis("theta", -s.theta[::-1]))}, "theta axis"),
         (lambda s: {"k": s.k * 1e9}, "k axis"),
         (lambda s: {"k": s.k + 0.5}, "whole numbers"),
         (lambda s: {"thresholds": s.thresholds[1:]}, "do not match"),

@@ -12,6 +12,7 @@ from unequal_reference import calibrated, run_serially
 
 from butables.design.design import Design
 from butables.design.model import scale_of
+from butables.design.nulls import Equicorrelated
 from butables.generator.fit.unequal import audit_unequal, calibrate_unequal, check_unequal
 from butables.generator.sizes.points import Scramble
 from butables.generator.sizes.subsets import NullSample, SubsetTest
@@ -210,4 +211,6 @@ def test_a_design_out_of_reach_is_refused_with_the_reason(thetas, labels, alpha,
 
 def test_correlation_is_refused_rather_than_ignored():
     with pytest.raises(ValueError, match="independent"):
-        calibrate_unequal(replace(MIX, rho=0.5), 0.05, THETAS, None, 1, run_serially)
+        calibrate_unequal(
+            replace(MIX, null=Equicorrelated(0.5)), 0.05, THETAS, None, 1, run_serially
+        )

@@ -3,7 +3,8 @@ import pytest
 from reference import closed_test, likelihood_ratio
 
 from butables.design.model import Alternative
-from butables.generator.sizes.counting import CountingBlock, Equicorrelated
+from butables.design.nulls import Equicorrelated
+from butables.generator.sizes.counting import CountingBlock
 from butables.generator.sizes.estimator import WalkBlock, null_blocks
 from butables.generator.sizes.points import Scramble
 
@@ -43,7 +44,7 @@ def test_the_authors_thresholds_have_size_alpha():
 def test_the_estimate_agrees_with_counting(level, weight, rho, alternative):
     alpha, draws = 0.2, 200_000
     thresholds = rough_thresholds(level, alpha, alternative)
-    p = Equicorrelated(rho)(np.random.default_rng(1), draws, level)
+    p = Equicorrelated(rho).draw(np.random.default_rng(1), draws, level)
     counted = size([CountingBlock(p, draws, alternative, weight)], thresholds, alpha)
     estimated = size(blocks(level, alternative, weight, rho), thresholds, alpha)
     assert estimated == pytest.approx(counted, abs=4 * np.sqrt(counted / draws))

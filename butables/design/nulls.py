@@ -1,0 +1,137 @@
+"""Null models: how the tests are distributed when every null hypothesis is true."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from butables.design.model import Floats
+
+Attributes = dict[str, str | int | float]
+# Takes a random generator, n and k to an (n, k) array of null p-values.
+Sampler = Callable[[np.random.Generator, int, int], Floats]
+
+
+class NullModel(ABC):
+    """A joint null. Subclasses are frozen dataclasses, so that equal models hash alike."""
+
+    # The axes of a surface under this model, in the order of its arrays.
+    axes: ClassVar[tuple[str, ...]] = ("alpha", "theta")
+    # The first table format that can store it.
+    format_version: ClassVar[int] = 1
+
+    @property
+    @abstractmethod
+    def assumption(self) -> str:
+        """What FWER control rests on, worded to follow "Assumes"."""
+
+    @property
+    @abstractmethod
+    def tag(self) -> str:
+        """Its part of a design's name."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+        """`n` families of `k` null p-values, one to a row."""
+
+    @abstractmethod
+    def to_attributes(self) -> Attributes:
+        """What a table stores of it; `read_null` is the inverse."""
+
+    @property
+    def generate_flags(self) -> str | None:
+        """The flags of `butables generate` that choose it, or None if there are none."""
+        return None
+
+
+@dataclass(frozen=True)
+class Equicorrelated(NullModel):
+    """One-sided normal tests, any two of which have correlation `rho`."""
+
+    rho: float
+
+    @property
+    def assumption(self) -> str:
+        return f"one-sided normal tests with equicorrelation {self.rho:g}"
+
+    @property
+    def tag(self) -> str:
+        return f"rho-{self.rho!r}"
+
+    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+        from scipy.special import ndtr
+
+        common, own = rng.standard_normal((n, 1)), rng.standard_normal((n, k))
+        p: Floats = ndtr(math.sqrt(self.rho) * common + math.sqrt(1 - self.rho) * own)
+        return p
+
+    def to_attributes(self) -> Attributes:
+        return {"rho": float(self.rho), "custom_null": ""}
+
+    @property
+    def generate_flags(self) -> str:
+        return f" --rho {self.rho!r}"
+
+
+@dataclass(frozen=True)
+class Independent(Equicorrelated):
+    """Independent p-values of any kind."""
+
+    rho: float = field(default=0.0, init=False)
+    assumption = "independent p-values"
+    tag = ""
+    generate_flags = ""
+
+    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+        return rng.random((n, k))
+
+
+@dataclass(frozen=True)
+class Sampled(NullModel):
+    """The caller's own joint null. A table keeps its description, but not its sampler."""
+
+    description: str
+    sampler: Sampler | None = field(default=None, compare=False)
+    tag = "sampler"
+
+    @property
+    def assumption(self) -> str:
+        return self.description
+
+    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+        if self.sampler is None:
+            raise ValueError(f"drawing from {self.description} needs its sampler")
+        p = np.asarray(self.sampler(rng, n, k), float)
+        if p.shape != (n, k):
+            raise ValueError(f"the sampler returned shape {p.shape}; expected {(n, k)}")
+        if not (valid := (p >= 0) & (p <= 1)).all():
+            raise ValueError(f"the sampler returned {p[~valid][0]}; expected p-values in 0..1")
+        return p
+
+    def to_attributes(self) -> Attributes:
+        return {"rho": 0.0, "custom_null": self.description}
+
+
+INDEPENDENT = Independent()
+
+
+def p_value_null(rho: float, description: str) -> NullModel:
+    """The model that a correlation and a sampler's description stand for; either may be unset."""
+    if description:
+        return Sampled(description)
+    return Equicorrelated(rho) if rho else INDEPENDENT
+
+
+# From format 2, a model is stored under the name in its `null` attribute.
+_READERS: dict[str, Callable[[Attributes], NullModel]] = {}
+
+
+def read_null(attributes: Mapping[str, str | int | float]) -> NullModel:
+    if "null" not in attributes:
+        return p_value_null(float(attributes["rho"]), str(attributes["custom_null"]))
+    if attributes["null"] not in _READERS:
+        raise ValueError(f"unknown null model {attributes['null']!r}")
+    return _READERS[str(attributes["null"])](dict(attributes))

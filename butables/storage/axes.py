@@ -1,0 +1,58 @@
+"""The axes that a surface can have. Each is interpolated on a scale of its own."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from butables.design.model import STRONGEST_THETA, Floats, normal_quantile, z_scores
+from butables.storage.interpolation import stencil, weight_matrix
+
+
+class Scale(NamedTuple):
+    """The values that an axis may hold, and its transform for one value and for many."""
+
+    low: float
+    high: float
+    one: Callable[[float], float] = float
+    many: Callable[[Floats], Floats] = np.asarray
+
+
+SCALES = {
+    "alpha": Scale(1e-300, 1 - 1e-9, normal_quantile, z_scores),
+    "theta": Scale(STRONGEST_THETA, -1e-9),
+    "rho": Scale(0.0, 0.99, lambda rho: -math.log1p(-rho), lambda rho: -np.log1p(-rho)),
+    "inverse_df": Scale(0.0, 1.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    name: str
+    nodes: Floats
+
+    @cached_property
+    def scale(self) -> Scale:
+        return SCALES[self.name]
+
+    @cached_property
+    def positions(self) -> list[float]:
+        """The nodes, transformed."""
+        return [self.scale.one(node) for node in self.nodes.tolist()]
+
+    def stencil(self, value: float, points: int) -> tuple[slice, list[float]]:
+        """The `points` nodes around one value, and their weights."""
+        return stencil(self.positions, self.scale.one(value), points)
+
+    def weights(self, values: Floats, points: int) -> Floats:
+        """The matrix that takes what is stored at the nodes to each of `values`."""
+        return weight_matrix(np.array(self.positions), self.scale.many(values), points)
+
+
+def check_ascending(name: str, nodes: Floats, low: float, high: float) -> None:
+    ascends = nodes.ndim == 1 and nodes.size and (nodes[1:] > nodes[:-1]).all()
+    if not (ascends and low <= nodes[0] and nodes[-1] <= high):
+        raise ValueError(f"the {name} axis is not ascending within {low:g}..{high:g}")
