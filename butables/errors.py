@@ -17,9 +17,17 @@ class MissingExtraError(ImportError):
     """A feature needs one of the package's optional extras."""
 
 
+class WorkerError(OSError):
+    """The workers or the cluster failed. A build resumes when it is repeated."""
+
+
 class FamilyWarning(UserWarning):
     """The input may not have been divided into families, or matched to a design, as meant."""
 
 
 class AssumptionWarning(UserWarning):
     """The data or the design put in doubt what a method's error rate or power rests on."""
+
+
+class WorkerWarning(UserWarning):
+    """The work goes on, but a worker was replaced or there is none yet."""

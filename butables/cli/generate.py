@@ -40,7 +40,9 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 
 
 @click.command("generate")
-@click.option("--out", required=True, metavar="FILE", help="The table file to write.")
+@click.option(
+    "-o", "--output", "--out", "out", required=True, metavar="FILE", help="The table file to write."
+)
 @click.option("--k-max", type=int, help="Largest family.  [default: 20]")
 @click.option(
     "--alpha", metavar="LO:HI", callback=_numbers, help="Or one value.  [default: 0.001:0.25]"
@@ -54,11 +56,13 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
     help="May be repeated.  [default: mix]",
 )
 @click.option("--prior", metavar="P,...", callback=_numbers, help="For mix.  [default: 0.5]")
-@click.option("--method", metavar="NAME", help="bu or improved-hommel.  [default: bu]")
+@click.option("-m", "--method", metavar="NAME", help="bu or improved-hommel.  [default: bu]")
 @click.option(
     "--theta-prior", metavar="THETA:WEIGHT,...", callback=_weighted, help="A prior over theta."
 )
-@click.option("--rho", type=float, help="Known equicorrelation of the tests.  [default: 0]")
+@click.option(
+    "--rho", type=float, help="Known equicorrelation. Weaker than Hommel: see against-control."
+)
 @click.option(
     "--thetas", metavar="THETA,...", callback=_numbers, help="An unequal design: one theta each."
 )
@@ -73,7 +77,7 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 @click.option("--theta-step", type=float, help="Node spacing in log |theta|.  [default: 0.07]")
 @click.option("--recipe", metavar="FILE", help="A JSON recipe, in place of the options above.")
 @click.option("--seed", type=int, help="[default: the recipe's, or 1]")
-@click.option("--workers", type=int, help="Local threads.  [default: all cores]")
+@click.option("--workers", type=int, help="Local processes.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
 @click.option(
     "--max-hours",
@@ -92,6 +96,10 @@ def command(
 
     With no design option, rebuild the shipped table. After an interruption, the same command
     resumes from FILE.checkpoint.
+
+    \b
+    Example:
+      butables generate --output mine.h5 --k-max 10 --alpha 0.05 --theta 3 --prior 0.3
     """
     generate(out, objective=objective or None, progress=sys.stderr.isatty(), **options)
     ctx.invoke(info.command, path=out, output_format=output_format)

@@ -1,19 +1,30 @@
 """The entry point: finds the command, and turns failures into a message and an exit status."""
 
+import errno
 import gc
 import io
 import os
+import signal
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
 import click
 
-from butables.errors import AuditError, MissingExtraError, TableError
+from butables.errors import AuditError, MissingExtraError, TableError, WorkerError
 from butables.version import __version__
 
 COMMANDS = ("apply", "lookup", "info", "simulate", "plot", "generate", "verify")
-FAILED_AUDIT, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 70, 130
+FAILED_AUDIT, BAD_INPUT, INTERNAL_ERROR, WORKERS_FAILED = 1, 2, 70, 75
+INTERRUPTED, TERMINATED = 130, 143
+_WINDOWS = os.name == "nt"
+
+
+class _Terminated(BaseException):
+    """SIGTERM, raised like Ctrl-C so that files and workers are tidied on the way out."""
 
 
 class _Commands(click.Group):
@@ -33,21 +44,29 @@ class _Commands(click.Group):
             return super().main(*args, **kwargs)
         except OSError as error:  # --help and --version print before any command is invoked.
             _discard_output()
+            if _is_closed_pipe(error):
+                sys.exit(0)
             _fail(_describe(error), BAD_INPUT)
+        except _Terminated:
+            _fail("terminated", TERMINATED)
 
     def invoke(self, ctx: click.Context) -> None:
         try:
-            super().invoke(ctx)
+            with _plain_warnings():
+                super().invoke(ctx)
             sys.stdout.flush()
-        except BrokenPipeError:
-            _discard_output()
         except KeyboardInterrupt:
             _fail("interrupted", INTERRUPTED)
+        except WorkerError as error:
+            _fail(str(error), WORKERS_FAILED)
         except AuditError as error:
             _fail(str(error), FAILED_AUDIT)
         except (ValueError, TableError, MissingExtraError) as error:
             _fail(str(error), BAD_INPUT)
         except OSError as error:
+            if _is_closed_pipe(error):
+                _discard_output()
+                return
             try:
                 sys.stdout.flush()
             except OSError:
@@ -58,6 +77,8 @@ class _Commands(click.Group):
         except (click.ClickException, click.Abort, click.exceptions.Exit):
             raise
         except Exception as error:
+            if _is_our_warning(type(error)):  # made an error by PYTHONWARNINGS
+                _fail(str(error), BAD_INPUT)
             _fail(f"a fault in butables itself; please report it: {error!r}", INTERNAL_ERROR)
 
 
@@ -78,8 +99,41 @@ def main() -> None:
         # A label that the terminal cannot show is escaped; it must not stop the run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, _terminate)
     gc.disable()  # Imports leave no garbage, and looking for it is a good part of start-up.
     cli(prog_name="butables")
+
+
+def _terminate(*_: object) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second one does not wait
+    raise _Terminated
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each of our warnings as one line, without Python's file name and source."""
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+            if _is_our_warning(category):
+                click.echo(f"Warning: {message}", err=True)
+            else:
+                show_other(message, category, *rest, **named)
+
+        warnings.showwarning = show
+        yield
+
+
+def _is_our_warning(category: type) -> bool:
+    return issubclass(category, Warning) and category.__module__.startswith("butables.")
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    # Windows says EINVAL, as it does for a bad file name; but that error carries the name.
+    invalid = _WINDOWS and error.errno == errno.EINVAL and error.filename is None
+    return invalid or isinstance(error, BrokenPipeError)
 
 
 def _describe(error: OSError) -> str:

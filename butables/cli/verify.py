@@ -19,7 +19,7 @@ from butables.errors import AuditError, TableError
     "--effort", type=float, default=1.0, show_default=True, help="Scales the number of points."
 )
 @click.option("--seed", type=int, help="Repeat an earlier audit.  [default: a new one]")
-@click.option("--workers", type=int, help="Local threads.  [default: all cores]")
+@click.option("--workers", type=int, help="Local processes.  [default: all cores]")
 @format_option
 def command(
     path: str | None, effort: float, seed: int | None, workers: int | None, output_format: str
@@ -28,6 +28,10 @@ def command(
 
     TABLE is a generated table file; without it, the shipped table is verified.
     Exits with status 1 if the file is damaged or a size may exceed alpha.
+
+    \b
+    Example:
+      butables verify mine.h5 --effort 10
     """
     try:
         outcome = verify(

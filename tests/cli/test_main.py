@@ -1,13 +1,17 @@
+import errno
+import io
 import os
 import subprocess
 import sys
+import warnings
 
 import pytest
 from command_line import COMMAND, refusal, run, run_process
 
 import butables
-from butables.cli import lookup
+from butables.cli import lookup, main
 from butables.cli.main import COMMANDS
+from butables.errors import WorkerError
 
 HOLM = ("--method", "holm")
 
@@ -30,6 +34,9 @@ def test_version_and_help():
         (PermissionError(13, "denied", "a.csv"), 2, "a.csv: denied"),
         (MemoryError(), 2, "out of memory"),
         (butables.AuditError("why"), 1, "why"),
+        (WorkerError("why"), 75, "why"),
+        (butables.AssumptionWarning("why"), 2, "why"),
+        (OSError(errno.EINVAL, "invalid", "a?.csv"), 2, "a?.csv: invalid"),
         (KeyboardInterrupt(), 130, "interrupted"),
         (KeyError("why"), 70, "a fault in butables itself"),
     ],
@@ -39,6 +46,7 @@ def test_a_failure_is_one_line_and_a_status(monkeypatch, error, status, message)
         raise error
 
     monkeypatch.setattr(lookup, "lookup", fail)
+    monkeypatch.setattr(main, "_WINDOWS", True)
     (line,) = run("lookup", "-k", "2", status=status).stderr.splitlines()
     assert line.startswith(f"Error: {message}")
 
@@ -50,6 +58,44 @@ def test_a_closed_pipe_is_quiet(output_format):
     done = run_process("apply", "-p", "0.1", *HOLM, "--format", output_format, stdout=writer)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize(("windows", "status"), [(True, 0), (False, 2)])
+@pytest.mark.parametrize("arguments", ["lookup -k 2", "--help"])
+def test_a_closed_pipe_is_einval_on_windows(monkeypatch, windows, status, arguments):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(main, "_WINDOWS", windows)
+    monkeypatch.setattr(main, "_discard_output", lambda: None)
+    monkeypatch.setattr(sys, "stdout", Closed())
+    with pytest.raises(SystemExit) as stop:
+        main.cli(arguments.split())
+    assert stop.value.code == status
+
+
+def test_our_warnings_are_plain_lines_and_others_are_left_alone(monkeypatch):
+    def warn(*args, **keywords):
+        warnings.warn("ours", butables.FamilyWarning, stacklevel=1)
+        warnings.warn("theirs", UserWarning, stacklevel=1)
+        return butables.lookup(*args, **keywords)
+
+    monkeypatch.setattr(lookup, "lookup", warn)
+    with pytest.warns(UserWarning, match="theirs"):
+        assert run("lookup", "-k", "2").stderr == "Warning: ours\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "offered"), [("gen", "generate"), ("generate --outp", "--output")]
+)
+def test_the_shell_completes_commands_and_options(words, offered):
+    def complete(instruction, **more):
+        return run_process(env={**os.environ, "_BUTABLES_COMPLETE": instruction, **more}).stdout
+
+    assert b"_BUTABLES_COMPLETE=bash_complete" in complete("bash_source")
+    line = {"COMP_WORDS": f"butables {words}", "COMP_CWORD": str(len(words.split()))}
+    assert complete("bash_complete", **line).split() == [f"plain,{offered}".encode()]
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
