@@ -5,7 +5,6 @@ log(size/alpha) to zero under a light penalty on y's curvature.
 """
 
 import math
-import threading
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -20,7 +19,7 @@ from ..sizes.estimator import NullBlock, WalkBlock, factor_share, null_blocks
 from ..sizes.grid import FITTED_LEVELS, KNOTS, samples_at
 from ..sizes.points import Scramble, Stream
 
-_PILOT_ALPHAS = 14  # alphas to a pilot task
+_PILOT_ALPHAS, _PILOT_THETAS = 9, 5  # to a pilot task, at most
 _PILOT_THINNING = 16
 _EASY_THETA = -3.0  # from here to stronger effects, a flat start converges
 _CONTINUATION_STEP = 0.15  # in log |theta|
@@ -37,8 +36,13 @@ def fit_smooth(
 ) -> tuple[Floats, Floats]:
     """The knots, and the scaled thresholds there, indexed [alpha, theta, knot]."""
     groups = np.array_split(alphas, math.ceil(len(alphas) / _PILOT_ALPHAS))
-    pilots = run(f"{design.name} pilot", _pilot, [(design, k_max, a, thetas, seed) for a in groups])
-    starts = np.concatenate(pilots, axis=1)
+    chains = _chains(thetas)
+    tasks: list[tuple[object, ...]] = [
+        (design, k_max, group, chain, seed) for chain in chains for group in groups
+    ]
+    # The chain of weak effects is the longest task, and comes last: start it first.
+    pilots = iter(run(f"{design.name} pilot", _pilot, tasks[::-1])[::-1])
+    starts = np.concatenate([np.hstack([next(pilots) for _ in groups]) for _ in chains])
     tasks = [
         (design, k_max, alphas, theta, start, seed)
         for theta, start in zip(thetas.tolist(), starts, strict=True)
@@ -51,9 +55,16 @@ def fit_samples(level: int) -> int:
     return samples_at(level, values=2**22, fewest=512, most=8192)
 
 
+def _chains(thetas: Floats) -> list[Floats]:
+    """Runs of thetas that are fitted one from the other. Only the easy ones can be cut apart."""
+    easy, weak = thetas[thetas <= _EASY_THETA], thetas[thetas > _EASY_THETA]
+    cuts = math.ceil(len(easy) / _PILOT_THETAS) or 1
+    return [chain for chain in (*np.array_split(easy, cuts), weak) if chain.size]
+
+
 def _pilot(design: Design, k_max: int, alphas: Floats, thetas: Floats, seed: int) -> Floats:
     """Rough y at each theta. Weak effects have false minima, so approach them step by step."""
-    blocks = _fit_blocks(seed, k_max, factor_share(design.null), _PILOT_THINNING)
+    blocks = fit_block_store(seed, k_max, factor_share(design.null), _PILOT_THINNING)
     y = np.full((len(alphas), len(KNOTS.up_to(k_max))), FLAT_START)
     rows, previous = [], min(_EASY_THETA, thetas[0])
     for theta in thetas.tolist():
@@ -75,38 +86,25 @@ def _with_mean(alternative: Alternative, theta: float) -> Alternative:
 def _polish(
     design: Design, k_max: int, alphas: Floats, theta: float, start: Floats, seed: int
 ) -> Floats:
-    blocks = _fit_blocks(seed, k_max, factor_share(design.null), 1)
+    blocks = fit_block_store(seed, k_max, factor_share(design.null), 1)
     problem = Problem(blocks, alphas, design.alternative(theta), design.weight)
     return np.exp(problem.solve(start, tolerance=1e-3, evaluations=6) + problem.baseline)
 
 
-_blocks_lock = threading.Lock()
-
-
-def _fit_blocks(seed: int, k_max: int, rho: float, thinning: int) -> dict[int, list[NullBlock]]:
-    """One set of points for every node, so that their noise is smooth across the grid."""
-    with _blocks_lock:
-        store = fit_block_store(seed, k_max, rho, thinning)
-    # Threads share the drawing: each first takes the levels that no other is at.
-    for wait in (False, True):
-        for level, (lock, blocks) in reversed(store.items()):
-            if lock.acquire(blocking=wait):
-                try:
-                    if not blocks:
-                        scramble = Scramble(seed, (Stream.FIT, level))
-                        samples = fit_samples(level) // thinning
-                        blocks += list(null_blocks(scramble, level, samples, rho))
-                finally:
-                    lock.release()
-    return {level: blocks for level, (_, blocks) in store.items()}
-
-
 @lru_cache(maxsize=2)
-def fit_block_store(
-    seed: int, k_max: int, rho: float, thinning: int
-) -> dict[int, tuple[threading.Lock, list[NullBlock]]]:
-    """Where the points for these arguments are kept, by level; empty until they are drawn."""
-    return {level: (threading.Lock(), []) for level in FITTED_LEVELS.up_to(k_max)}
+def fit_block_store(seed: int, k_max: int, rho: float, thinning: int) -> dict[int, list[NullBlock]]:
+    """One set of points for every node, so that their noise is smooth across the grid.
+
+    Each worker draws them once, and keeps them for all the designs that share them.
+    """
+    return {
+        level: list(
+            null_blocks(
+                Scramble(seed, (Stream.FIT, level)), level, fit_samples(level) // thinning, rho
+            )
+        )
+        for level in FITTED_LEVELS.up_to(k_max)
+    }
 
 
 class Problem:
