@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import Any
 
-from butables.api.inputs import read_families, read_short_family
+from butables.api.inputs import DEFAULT_AXIS, Axis, read_families, read_short_family
 from butables.api.procedure import Procedure
 from butables.api.result import Result, decide
 from butables.design.checks import whole_number
 from butables.design.model import DEFAULT_PRIOR
-from butables.methods.dispatch import CACHED_DESIGNS, method_for
+from butables.methods.dispatch import CACHED_DESIGNS, method_for, warn_if_matched_by_position
 from butables.methods.selection import find_entry
 from butables.methods.settings import Theta, read_settings
 from butables.methods.tabulated import Tabulated
@@ -28,10 +28,11 @@ def apply(
     theta: Theta = None,
     power: float | None = None,
     prior: float = DEFAULT_PRIOR,
-    axis: int = -1,
+    axis: Axis = DEFAULT_AXIS,
     nan_policy: str = "raise",
     tables: TablePath | None = None,
     labels: Iterable[object] | None = None,
+    n: int | None = None,
 ) -> Result:
     """Test a family of hypotheses, keeping the family-wise error rate at or below `alpha`.
 
@@ -78,10 +79,13 @@ def apply(
         settings = _cached_settings(method, alpha, objective, theta, power, prior)
     except TypeError:  # an option that cannot be hashed, such as a list for theta
         settings = read_settings(method, alpha, objective, theta, power, prior)
-    short = read_short_family(p, axis, nan_policy, labels)
+    short = read_short_family(p, axis, nan_policy, labels) if n is None else None
     if short is None:
-        families = read_families(p, settings.alpha, axis, nan_policy, labels)
-        return decide(families, partial(method_for, settings, tables))
+        families = read_families(p, settings.alpha, axis, nan_policy, labels, n)
+        result = decide(families, partial(method_for, settings, tables))
+        if tables is not None and labels is None and result.labels is not None:
+            warn_if_matched_by_position(settings, tables, result.labels)
+        return result
     family, ascending = short
     k = len(ascending)
     chosen = method_for(settings, tables, k, k, None)

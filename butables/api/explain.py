@@ -34,7 +34,7 @@ def design_line(methods: Sequence[Method]) -> str:
     return ", ".join(parts)
 
 
-def methods_sentence(methods: Sequence[Method], families: int | None) -> str:
+def methods_sentence(methods: Sequence[Method], families: int | None, untold: bool = False) -> str:
     """`families` is the size of a batch, or None for a single family."""
     method = methods[0]
     smallest, largest = min(m.k for m in methods), max(m.k for m in methods)
@@ -45,6 +45,8 @@ def methods_sentence(methods: Sequence[Method], families: int | None) -> str:
         if families in (None, 1)
         else f"within each of {families} families of {scope}"
     )
+    if untold:
+        scope += ", taking the p-values not at hand as 1,"
     design = ""
     if method.design:
         design = f", with {method.design.objective_words} and {_effect(methods)}"
@@ -62,7 +64,8 @@ def explanation(
     """The table of one family's steps, where they stopped, and the methods sentence."""
     names = [printable(name) for name in names]
     order = np.argsort(p, kind="stable").tolist()  # gaps sort last
-    tested = order[: method.k]
+    told = int(np.count_nonzero(~np.isnan(p)))
+    tested, untold = order[:told], method.k - told
     # With one theta per hypothesis there is no order of steps: each has its own critical value.
     is_ordered = not isinstance(method.theta, tuple)
     stop = next((i for i in tested if not reject[i]), None) if is_ordered else None
@@ -77,7 +80,8 @@ def explanation(
         else:
             outcome = "not rejected: after the stop" if stopped else "not rejected"
         rows.append((str(step), names[i], *_tell_apart(p[i], critical[i]), outcome))
-    rows += [("-", names[i], "-", "-", "not tested") for i in order[method.k :]]
+    missing = "not at hand" if untold else "not tested"
+    rows += [("-", names[i], "-", "-", missing) for i in order[told:]]
 
     summary = f"Rejected {np.count_nonzero(reject)} of {method.k}."
     if stop is not None:
@@ -86,10 +90,12 @@ def explanation(
             f" Stopped at step {tested.index(stop) + 1} ({names[stop]}): "
             f"p = {value} does not pass its critical value, {limit}."
         )
+    elif untold:
+        summary += f" Stopped at step {told + 1}, the first whose p-value is not at hand."
     elif tested and is_ordered:
         summary += " Every step passed."
     table = align(list(zip(*rows, strict=True)))
-    return "\n".join([*table, "", summary, methods_sentence([method], None)])
+    return "\n".join([*table, "", summary, methods_sentence([method], None, untold > 0)])
 
 
 def _effect(methods: Sequence[Method]) -> str:

@@ -1,63 +1,53 @@
-"""Reading p-values from whatever holds them into checked rows, one to a family."""
+"""Reading p-values, or other numbers, into checked rows, one to a family."""
 
 import math
-import sys
-import warnings
-from collections.abc import Iterable
-from decimal import Decimal
-from itertools import chain
-from numbers import Real
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from butables.api.containers import Quantity, as_numbers, is_a, is_data_frame
+from butables.api.layout import Layout
 from butables.design.checks import check_choice, whole_number
 from butables.design.model import Floats, Ints
-from butables.methods.base import Labels
+from butables.errors import FamilyWarning
+from butables.support.caller import called_through, warn_caller
 
 NAN_POLICIES = ("raise", "omit")
+P_VALUES = Quantity("p", "p-values", "a number from 0 to 1", 0.0, 1.0)
 # Up to this size plain Python decides a family sooner than NumPy does.
 SHORT_FAMILY = 100
 _FLOAT = np.dtype(float)
+_PANDAS_AXES = {"index": 0, "rows": 0, "columns": 1}
+
+Axis = Hashable  # a position, a name, or None for all axes
 
 
-class Layout(NamedTuple):
-    """How the caller arranged and named the p-values."""
+class _Unstated(int):
+    """A default that can be told from the same number given on purpose."""
 
-    batch_shape: tuple[int, ...] = ()
-    axis: int = 0
-    labels: Labels = None
-    pandas_axes: tuple[Any, ...] = ()
-    pandas_name: Any = None
 
-    def restore(self, rows: NDArray[Any]) -> Any:
-        """Values, a family to a row, in the caller's shape and with the caller's pandas labels."""
-        values = rows.reshape(*self.batch_shape, rows.shape[-1])
-        if self.axis != len(self.batch_shape):
-            values = np.moveaxis(values, -1, self.axis)
-        if not self.pandas_axes:
-            return values
-        import pandas  # type: ignore[import-untyped,unused-ignore]
-
-        if self.batch_shape:
-            return pandas.DataFrame(values, *self.pandas_axes, copy=True)
-        return pandas.Series(values, *self.pandas_axes, name=self.pandas_name, copy=True)
+DEFAULT_AXIS: int = _Unstated(-1)
 
 
 class Families(NamedTuple):
-    """A private copy of the p-values, NaN at gaps."""
+    """A private copy of the numbers, NaN at gaps."""
 
     rows: Floats
     layout: Layout
-    sizes: Ints | None  # each family's number of p-values, where gaps are allowed
+    sizes: Ints | None  # each family's count of numbers, where gaps are allowed
+    n: int | None = None  # every family's full size, where some of its p-values are untold
 
 
 def read_short_family(
-    p: Any, axis: int, nan_policy: str, labels: Iterable[object] | None
+    p: Any, axis: Axis, nan_policy: str, labels: Iterable[object] | None
 ) -> tuple[Floats, list[float]] | None:
     """A copy and the sorted values of a short, plain, valid family; None for anything else."""
-    if labels is not None or type(axis) is not int or axis != -1 or nan_policy not in NAN_POLICIES:
+    if labels is not None or nan_policy not in NAN_POLICIES:
+        return None
+    if axis is not DEFAULT_AXIS and (type(axis) is not int or axis != -1):
         return None
     if type(p) is np.ndarray:
         if p.dtype is not _FLOAT or p.ndim != 1 or not 0 < len(p) <= SHORT_FAMILY:
@@ -74,32 +64,58 @@ def read_short_family(
 
 
 def read_families(
-    p: Any, alpha: float, axis: int, nan_policy: str, labels: Iterable[object] | None
+    p: Any,
+    alpha: float,
+    axis: Axis,
+    nan_policy: str,
+    labels: Iterable[object] | None,
+    n: int | None = None,
 ) -> Families:
-    """Check and copy the p-values; a `ValueError` names the position and value at fault."""
-    check_choice("nan_policy", nan_policy, NAN_POLICIES)
-    values = _as_numbers(p)
-    axis = whole_number("axis", axis)
-    if not -values.ndim <= axis < values.ndim:
-        raise ValueError(f"axis is {axis}, but p has {values.ndim} dimension(s)")
-    axis %= values.ndim
-    moved = values if axis == values.ndim - 1 else np.moveaxis(values, axis, -1)
-    *batch_shape, width = moved.shape
-    copy = np.array(moved, dtype=float, order="C")
-    if values.dtype == np.float32:
-        # Widening must not lift a p-value that was typed as alpha above it.
-        copy[moved == np.float32(alpha)] = min(alpha, float(np.float32(alpha)))
-    rows = copy.reshape(math.prod(batch_shape), width)
+    """`read_numbers` for p-values, which may be only some of a family of `n`."""
+    families = read_numbers(p, P_VALUES, axis, nan_policy, labels, boundary=alpha)
+    if n is None:
+        return families
+    n, (rows, _, sizes, _) = whole_number("n", n), families
+    told = np.array([rows.shape[1]]) if sizes is None or not sizes.size else sizes
+    if n < int(told.max()):
+        raise ValueError(
+            f"n is {n}, but a family has {told.max()} p-values; n counts them and the untold ones"
+        )
+    return families if n == int(told.min()) else families._replace(n=n)
 
-    layout = Layout(tuple(batch_shape), axis)
-    pandas = sys.modules.get("pandas")
-    if isinstance(p, (getattr(pandas, "Series", ()), getattr(pandas, "DataFrame", ()))):
-        layout = _with_pandas_labels(layout, p)
+
+def read_numbers(
+    data: Any,
+    quantity: Quantity,
+    axis: Axis = DEFAULT_AXIS,
+    nan_policy: str = "raise",
+    labels: Iterable[object] | None = None,
+    *,
+    boundary: float | None = None,
+) -> Families:
+    """Check and copy the numbers; a `ValueError` names the position and value at fault.
+
+    A float32 that stands for `boundary` is not lifted above it by being widened.
+    """
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    values = as_numbers(data, quantity)
+    layout = _layout_of(data, values.shape, _position_of(axis, data, values.ndim, quantity))
+    if layout.pooled_shape:
+        moved = values.ravel()
+    else:
+        moved = values if layout.axis == values.ndim - 1 else np.moveaxis(values, layout.axis, -1)
+    width = moved.shape[-1]
+    copy = np.array(moved, dtype=float, order="C")
+    if boundary is not None and values.dtype == np.float32:
+        copy[moved == np.float32(boundary)] = min(boundary, float(np.float32(boundary)))
+    rows = copy.reshape(math.prod(layout.batch_shape), width)
     if labels is not None:
         layout = layout._replace(labels=read_labels(labels, width))
 
-    if rows.size and not (rows.min() >= 0 and rows.max() <= 1):
-        _refuse_invalid(values, layout, allow_gaps=nan_policy == "omit")
+    if rows.size and not (rows.min() >= quantity.low and rows.max() <= quantity.high):
+        _refuse_invalid(values, quantity, layout, allow_gaps=nan_policy == "omit")
+    if axis is DEFAULT_AXIS and layout.batch_shape:
+        _warn_of_doubtful_families(data, values.shape, quantity)
     sizes = width - np.isnan(rows).sum(axis=1) if nan_policy == "omit" else None
     return Families(rows, layout, sizes)
 
@@ -107,83 +123,90 @@ def read_families(
 def read_labels(labels: Iterable[object], count: int) -> tuple[object, ...]:
     if isinstance(labels, str | bytes | set | frozenset) or not isinstance(labels, Iterable):
         raise ValueError(f"labels is {labels!r}; expected a sequence of names")
-    names = tuple(labels.tolist() if isinstance(labels, np.ndarray) else labels)
+    is_array = isinstance(labels, np.ndarray) or is_a(labels, "xarray.DataArray")
+    names = tuple(np.asarray(labels).tolist() if is_array else labels)
     if len(names) != count:
         raise ValueError(f"there are {len(names)} labels for a family of {count}")
     return names
 
 
-def _with_pandas_labels(layout: Layout, p: Any) -> Layout:
-    if p.ndim == 2 and layout.axis == 1 and p.shape[0] > 1 == p.shape[1]:
-        warnings.warn(
-            "each row of this one-column DataFrame is a family of one, so nothing is corrected; "
-            "pass the column itself, or axis=0, to treat it as one family",
-            stacklevel=4,
+def _position_of(axis: Axis, data: Any, ndim: int, quantity: Quantity) -> int | None:
+    """The family's axis, counted from 0; None if it has several."""
+    if axis is None:
+        return None if ndim > 1 else 0
+    position = axis
+    if isinstance(axis, str):
+        names = _PANDAS_AXES
+        if is_a(data, "xarray.DataArray"):
+            names = {name: i for i, name in enumerate(data.dims)}
+        if axis not in names:
+            known = ", ".join(map(repr, names))
+            raise ValueError(f"axis is {axis!r}; expected a whole number, None or one of {known}")
+        position = names[axis]
+    position = whole_number("axis", position)
+    if not -ndim <= position < ndim:
+        raise ValueError(f"axis is {axis!r}, but {quantity.name} has {ndim} dimension(s)")
+    return position % ndim
+
+
+def _layout_of(data: Any, shape: tuple[int, ...], axis: int | None) -> Layout:
+    if axis is None:
+        layout = Layout(pooled_shape=shape)
+    else:
+        layout = Layout(shape[:axis] + shape[axis + 1 :], axis)
+    if isinstance(data, np.ndarray | list):
+        return layout
+    if isinstance(data, Mapping):
+        return layout._replace(labels=tuple(data))
+    if is_a(data, "pandas.Series", "pandas.DataFrame"):
+        axes = tuple(index.copy() for index in data.axes)
+        layout = layout._replace(pandas_axes=axes, pandas_name=None if shape[1:] else data.name)
+    elif is_a(data, "xarray.DataArray"):
+        # Attributes such as units describe the input, and would be false of a decision.
+        blank = np.broadcast_to(False, shape)
+        coords = data.coords.to_dataset().copy(deep=True).coords
+        layout = layout._replace(xarray=type(data)(blank, coords, data.dims, data.name))
+    along = [d for i, d in enumerate(layout.dimensions(shape)) if axis in (i, None)]
+    if all(dimension.labels is None for dimension in along):
+        return layout
+    names = [range(d.size) if d.labels is None else d.labels for d in along]
+    return layout._replace(labels=tuple(product(*names) if axis is None else names[0]))
+
+
+def _warn_of_doubtful_families(data: Any, shape: tuple[int, ...], quantity: Quantity) -> None:
+    """For a batch whose axis was left unsaid."""
+    count, width = math.prod(shape[:-1]), shape[-1]
+    if is_data_frame(data):
+        size = "one, so nothing is corrected" if width == 1 else width
+        warn_caller(
+            f"each row of this data frame was taken for a family of {size}. Say which you mean: "
+            "axis=0 for a family in each column, axis=1 for one in each row, or axis=None for "
+            f"all the {quantity.plural} as one family",
+            FamilyWarning,
         )
-    return layout._replace(
-        labels=tuple(p.axes[layout.axis]),
-        pandas_axes=tuple(index.copy() for index in p.axes),
-        pandas_name=p.name if p.ndim == 1 else None,
-    )
+    # Commands and studies lay out their own batches, a family to a row.
+    elif width == 1 < count and not called_through("butables.cli", "butables.simulation"):
+        warn_caller(
+            f"{quantity.name} has shape {shape}, and each of its {count} {quantity.plural} was "
+            "taken for a family of one, so nothing is corrected. Give axis=None to test them as "
+            "one family, or axis=-1 if they are separate",
+            FamilyWarning,
+        )
 
 
-def _as_numbers(p: Any) -> NDArray[Any]:
-    """An array of real numbers, with NaN for whatever marks a value as missing."""
-    try:
-        values = np.asarray(p)
-    except ValueError as error:
-        raise ValueError(
-            'the families in p differ in length; pad them with NaN and use nan_policy="omit"'
-        ) from error
-    if values.ndim == 0:
-        raise ValueError(f"p has type {type(p).__name__}; expected a list or array of p-values")
-    if values.dtype.kind in "mM":
-        raise ValueError(f"p holds {values.dtype} values; expected numbers")
-    is_sequence = isinstance(p, list | tuple)
-    # In a list, NumPy turns a bool into a number, and every number into text if one item is text.
-    if values.dtype.kind not in "fiu" or (is_sequence and _holds_bool(p, values.ndim)):
-        values = np.asarray(p, dtype=object)
-    if any(map(_is_masked, p if is_sequence and values.ndim > 1 else [p])):
-        gap = np.float32(np.nan) if values.dtype == np.float32 else np.nan
-        values = np.where(np.ma.getmaskarray(np.ma.array(p)), gap, values)
-    if values.dtype.kind != "O":
-        return values
-    numbers = [_as_number(item, index) for index, item in np.ndenumerate(values)]
-    return np.array(numbers, dtype=float).reshape(values.shape)
-
-
-def _holds_bool(items: Iterable[Any], depth: int) -> bool:
-    for _ in range(depth - 1):
-        items = chain.from_iterable(row for row in items if isinstance(row, list | tuple))
-    return not {bool, np.bool_}.isdisjoint(map(type, items))
-
-
-def _is_masked(values: object) -> bool:
-    return isinstance(values, np.ndarray) and hasattr(values, "mask")
-
-
-def _as_number(item: object, index: tuple[int, ...]) -> float:
-    if item is None or item is getattr(sys.modules.get("pandas"), "NA", None):
-        return math.nan
-    if isinstance(item, bool) or not isinstance(item, Real | Decimal):
-        raise ValueError(f"{_position(index)} is {item!r}; expected a number from 0 to 1")
-    # Through text, an integer too large for a float becomes inf and is refused like any other.
-    return float(str(item)) if isinstance(item, int | np.float32) else float(item)
-
-
-def _refuse_invalid(values: NDArray[Any], layout: Layout, *, allow_gaps: bool) -> None:
-    invalid = (values < 0) | (values > 1)
+def _refuse_invalid(
+    values: NDArray[Any], quantity: Quantity, layout: Layout, *, allow_gaps: bool
+) -> None:
+    widened = values.astype(float, copy=False)
+    invalid = (widened < quantity.low) | (widened > quantity.high)
     if not allow_gaps:
         invalid |= np.isnan(values)
     if not invalid.any():
         return
-    index = tuple(map(int, np.unravel_index(invalid.argmax(), values.shape)))
-    where = _position(index)
+    first = int(invalid.argmax())
+    index = tuple(map(int, np.unravel_index(first, values.shape)))
+    where = quantity.at(index)
     if layout.labels is not None:
-        where += f" ({layout.labels[index[layout.axis]]!r})"
+        where += f" ({layout.labels[first if layout.pooled_shape else index[layout.axis]]!r})"
     hint = '. Use nan_policy="omit" to leave missing values out' if np.isnan(values[index]) else ""
-    raise ValueError(f"{where} is {values[index]}; expected a number from 0 to 1{hint}")
-
-
-def _position(index: tuple[int, ...]) -> str:
-    return f"p[{', '.join(map(str, index))}]"
+    raise ValueError(f"{where} is {values[index]}; expected {quantity.expected}{hint}")

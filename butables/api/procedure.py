@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from butables.api.explain import design_line
-from butables.api.inputs import read_families, read_short_family
+from butables.api.inputs import DEFAULT_AXIS, Axis, read_families, read_short_family
 from butables.api.result import Result, decide
 from butables.design.design import Design
 from butables.design.model import Floats, scale_of
@@ -113,17 +113,18 @@ class Procedure:
         self,
         p: Any,
         *,
-        axis: int = -1,
+        axis: Axis = DEFAULT_AXIS,
         nan_policy: str = "raise",
         labels: Iterable[object] | None = None,
+        n: int | None = None,
     ) -> Result:
         """Decide one family or a batch, as `butables.apply` does.
 
         A family smaller than `k` is decided at the same theta; a larger one is refused.
         """
-        short = read_short_family(p, axis, nan_policy, labels)
+        short = read_short_family(p, axis, nan_policy, labels) if n is None else None
         if short is None:
-            families = read_families(p, self.alpha, axis, nan_policy, labels)
+            families = read_families(p, self.alpha, axis, nan_policy, labels, n)
             return decide(families, lambda k, width, labels: self._method_for(k))
         family, ascending = short
         method = self._method_for(len(ascending))

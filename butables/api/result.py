@@ -1,15 +1,17 @@
 """The outcome of a multiple test."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from butables.api import explain
-from butables.api.batch import family_sizes, map_families
-from butables.api.inputs import Families, Layout, read_labels
+from butables.api import explain, tabular
+from butables.api.batch import map_families, methods_by_size
+from butables.api.inputs import Families, read_labels
+from butables.api.layout import Layout
 from butables.design.design import Design
 from butables.design.model import Bools, Floats
 from butables.methods.base import Labels, Method
@@ -18,6 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ONE_FAMILY = Layout()
+_SHOWN_ROWS = 30
+
+AnyResult = TypeVar("AnyResult", bound="Result")
 
 
 class Result:
@@ -27,9 +32,20 @@ class Result:
     and order. They are read-only arrays, or labelled copies if the input came from pandas.
     """
 
+    # The attributes with an entry or a row for each family, which `family` cuts down to one.
+    _BY_FAMILY: ClassVar[tuple[str, ...]] = (
+        "_p",
+        "_reject",
+        "_sizes",
+        "_adjusted",
+        "_is_bound",
+        "_critical",
+    )
+
     # What a single family without gaps leaves unset, to be built quickly.
     _layout: Layout = _ONE_FAMILY
     _sizes: NDArray[np.intp] | None = None
+    _n: int | None = None
     _by_size: Mapping[int, Method] | None = None
     _adjusted: Floats | None = None
     _is_bound: Bools | None = None
@@ -82,6 +98,8 @@ class Result:
         """The family size, gaps left out; an array for a batch under nan_policy="omit"."""
         if self._sizes is None or not self._layout.batch_shape:
             return self._method.k
+        if self._n is not None:
+            return np.full(self._layout.batch_shape, self._n)
         return self._sizes.reshape(self._layout.batch_shape).copy()
 
     @property
@@ -91,8 +109,8 @@ class Result:
         if self._sizes is None or not self._layout.batch_shape or not isinstance(theta, float):
             return theta
         by_size = np.empty(self._method.k + 1)
-        for k, method in self._methods().items():
-            by_size[k] = method.theta
+        for method in self._methods().values():
+            by_size[method.k] = method.theta
         return by_size[self.k]
 
     @property
@@ -130,30 +148,15 @@ class Result:
         """The names along the family axis, if there are any."""
         return self._layout.labels
 
-    def family(self, index: int | tuple[int, ...]) -> "Result":
-        """One family of a batch, by its position along the batch's axes."""
-        layout = self._layout
-        if not layout.batch_shape:
+    def family(self: AnyResult, index: object) -> AnyResult:
+        """One family of a batch, by its position or label along the batch's axes."""
+        if not self._layout.batch_shape:
             raise ValueError("this result is one family, not a batch")
-        position = index if isinstance(index, tuple) else (index,)
-        if len(position) != len(layout.batch_shape) or not all(
-            isinstance(i, int | np.integer) and -n <= i < n
-            for i, n in zip(position, layout.batch_shape, strict=True)
-        ):
-            raise IndexError(f"there is no family {index!r} in a batch of {layout.batch_shape}")
-        row = int(np.ravel_multi_index(position, layout.batch_shape, mode="wrap"))
-        rows = slice(row, row + 1)
-        method = self._method if self._sizes is None else self._methods()[int(self._sizes[row])]
-        one = Result(method, self._p[rows].copy(), self._reject[rows].copy())
-        one._layout = Layout(labels=layout.labels)
-        if layout.pandas_axes:
-            names, along = layout.pandas_axes[1 - layout.axis], layout.pandas_axes[layout.axis]
-            one._layout = one._layout._replace(pandas_axes=(along,), pandas_name=names[row])
-        if self._sizes is not None:
-            one._sizes = self._sizes[rows].copy()
-        if self._adjusted is not None:
-            one._adjusted = self._adjusted[rows].copy()
-        return one
+        return self._family_at(self._layout.row_of(index))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each hypothesis."""
+        return tabular.data_frame(self._columns(), self._layout, self._p.shape[-1])
 
     def explain(self, labels: Iterable[object] | None = None) -> str:
         """One family's steps, from its smallest p-value, and a sentence for a methods section."""
@@ -163,7 +166,8 @@ class Result:
 
     def methods_sentence(self) -> str:
         """A sentence for a methods section."""
-        return explain.methods_sentence(list(self._methods().values()), self._family_count())
+        methods = list(self._methods().values())
+        return explain.methods_sentence(methods, self._layout.family_count(), self._n is not None)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw one family's sorted p-values against their critical values. Needs `[plot]`."""
@@ -184,13 +188,59 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        rejected = int(np.count_nonzero(self._reject))
-        tested = self._p.size if self._sizes is None else int(self._sizes.sum())
-        outcome = f"{rejected} of {tested} rejected"
-        if (count := self._family_count()) is not None:
+        return f"<Result: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        """The first families, or the smallest p-values of a long one. No others are adjusted."""
+        count, width = self._layout.family_count(), self._p.shape[-1]
+        rows = []
+        for row in range(1 if count is None else min(count, max(1, _SHOWN_ROWS // (width or 1)))):
+            one = self if count is None else self._family_at(row)
+            family = {} if count is None else {"family": tabular.family_name(self._layout, row)}
+            names, columns = one._names(None, "this view"), one._columns()
+            for i in np.sort(np.argsort(one._p.ravel(), kind="stable")[:_SHOWN_ROWS]):
+                cells = {name: values.item(i) for name, values in columns.items()}
+                rows.append({**family, "hypothesis": names[i], **cells})
+        footnote = ""
+        if len(rows) < self._p.size:
+            which = ", those with the smallest p-values" if width > _SHOWN_ROWS else ""
+            footnote = f"{len(rows)} of {self._p.size:,} rows{which}; to_frame() has them all."
+        return tabular.html_table(self._summary(), rows, footnote)
+
+    def _method_rows(self) -> Floats:
+        """What the methods are run on, shaped like `_p` and with the same gaps."""
+        return self._p
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """What `to_frame` and a notebook show of each hypothesis, a family to a row."""
+        return {
+            "p": self._p,
+            "adjusted": self._adjusted_rows(),
+            "adjusted_is_bound": self._is_bound_rows(),
+            "reject": self._reject,
+        }
+
+    def _family_at(self: AnyResult, row: int) -> AnyResult:
+        one = copy.copy(self)
+        for name in self._BY_FAMILY:
+            if (values := getattr(self, name)) is not None:
+                setattr(one, name, values[row : row + 1].copy())
+        size = self._p.shape[1] if self._sizes is None else int(self._sizes[row])
+        one._method = self._methods()[size]
+        one._layout, one._by_size = self._layout.of_family(row), {size: one._method}
+        return one
+
+    def _summary(self) -> str:
+        count = self._layout.family_count()
+        told = self._p.size if self._sizes is None else int(self._sizes.sum())
+        tested = told if self._n is None else self._n * (1 if count is None else count)
+        outcome = f"{np.count_nonzero(self._reject)} of {tested} rejected"
+        if count is not None:
             outcome += f" in {count} {'family' if count == 1 else 'families'}"
+        if tested > told:
+            outcome += f", {tested - told} untold"
         design = explain.design_line(list(self._methods().values()))
-        return f"<Result: {outcome}; {design}; assumes {self.assumption}>"
+        return f"{outcome}; {design}; assumes {self.assumption}"
 
     def _names(self, labels: Iterable[object] | None, action: str) -> list[str]:
         if self._layout.batch_shape:
@@ -200,14 +250,11 @@ class Result:
             return [f"H{number}" for number in range(1, self._p.size + 1)]
         return [str(name) for name in names]
 
-    def _family_count(self) -> int | None:
-        return math.prod(self._layout.batch_shape) if self._layout.batch_shape else None
-
     def _methods(self) -> Mapping[int, Method]:
         return self._by_size or {self._method.k: self._method}
 
     def _families(self) -> Families:
-        return Families(np.atleast_2d(self._p), self._layout, self._sizes)
+        return Families(np.atleast_2d(self._method_rows()), self._layout, self._sizes, self._n)
 
     def _adjusted_rows(self) -> Floats:
         if self._adjusted is None:
@@ -239,11 +286,27 @@ class Result:
         return self._layout.restore(rows)
 
 
-def decide(families: Families, method_for: Callable[[int, int, Labels], Method]) -> Result:
-    """Decide every family with the method for its size."""
-    width, labels = families.rows.shape[1], families.layout.labels
-    methods = {k: method_for(k, width, labels) for k in family_sizes(families)}
+MethodFor = Callable[[int, int, Labels], Method]
+
+
+@overload
+def decide(families: Families, method_for: MethodFor) -> Result: ...
+@overload
+def decide(
+    families: Families, method_for: MethodFor, build: Callable[[Method, Floats, Bools], AnyResult]
+) -> AnyResult: ...
+def decide(
+    families: Families,
+    method_for: MethodFor,
+    build: Callable[[Method, Floats, Bools], Result] = Result,
+) -> Result:
+    """Decide every family with the method for its size, row width and labels.
+
+    `build` makes the result from the largest family's method, the rows and the decisions.
+    """
+    methods = methods_by_size(families, method_for)
     reject = map_families(families, methods, lambda m: m.reject, gap=False)
-    result = Result(methods[max(methods)], families.rows, reject)
-    result._layout, result._sizes, result._by_size = families.layout, families.sizes, methods
+    result = build(methods[max(methods)], families.rows, reject)
+    result._layout, result._sizes, result._n = families.layout, families.sizes, families.n
+    result._by_size = methods
     return result

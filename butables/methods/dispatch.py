@@ -24,6 +24,19 @@ def method_for(
     return _symmetric(settings, table, k) or _unequal(settings, table, k, width, labels)
 
 
+def warn_if_matched_by_position(
+    settings: Settings, tables: TablePath, labels: tuple[object, ...]
+) -> None:
+    """For labels that came with the p-values, which an unequal table without any cannot use."""
+    if settings.method not in TABULATED_METHODS:
+        return
+    entry = find_entry(load_table(tables), settings, len(labels))
+    if not isinstance(entry, Surface):
+        from butables.methods.unequal_family import warn_of_unused_labels
+
+        warn_of_unused_labels(entry.labels, labels)
+
+
 # A replaced file loads as a new `Table`, and so never meets the designs of the old one.
 @lru_cache(maxsize=CACHED_DESIGNS)
 def _symmetric(settings: Settings, table: Table, k: int) -> Method | None:

@@ -13,6 +13,10 @@ from butables.storage.table import Entry, Table
 
 # Two values this close, relatively, differ by rounding alone.
 _ROUNDING = 1e-9
+_ANY_SIZE = (
+    " The methods holm (any dependence) and hommel (independence or positive dependence) "
+    "need no table and take a family of any size."
+)
 _UNEQUAL_REMEDY = (
     "Run `butables generate --thetas` again with the --objective and --prior you want."
 )
@@ -39,9 +43,10 @@ def locate(surface: Surface, settings: Settings, k: int) -> tuple[float, float]:
     """The alpha and theta at which to read the surface for a family of `k`."""
     design = surface.design
 
-    def refuse(name: str, value: float, covered: str) -> NoReturn:
+    def refuse(name: str, value: float, covered: str, other_way: str = "") -> NoReturn:
         raise TableRangeError(
             f"{name} is {value!r}; the table covers {covered}. {_remedy(settings, k, design)}"
+            + other_way
         )
 
     def on_axis(name: str, value: float, axis: Floats) -> float:
@@ -51,7 +56,7 @@ def locate(surface: Surface, settings: Settings, k: int) -> tuple[float, float]:
         return nearest
 
     if k > surface.k_max:
-        refuse("k", k, f"families of 1 to {surface.k_max}")
+        refuse("k", k, f"families of 1 to {surface.k_max}", _ANY_SIZE)
     alpha = on_axis("alpha", settings.alpha, surface.alpha)
     if design.theta_prior:
         refuse_effect(settings, "a prior over theta")

@@ -31,6 +31,8 @@ def read_settings(
     method: str, alpha: float, objective: str, theta: Theta, power: float | None, prior: float
 ) -> Settings:
     """Check the options; a `ValueError` names the one at fault and its value."""
+    if isinstance(method, str) and method.lower() in METHODS:
+        method = method.lower()
     check_choice("method", method, METHODS)
     check_choice("objective", objective, OBJECTIVES)
     if theta is not None and power is not None:

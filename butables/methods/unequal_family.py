@@ -8,9 +8,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from butables.design.model import Bools, Floats
-from butables.errors import TableRangeError
+from butables.errors import FamilyWarning, TableRangeError
 from butables.rules.subsets import closed_test
 from butables.storage.subsets import SubsetDesign
+from butables.support.caller import warn_caller
 
 
 def decide_by_label(
@@ -31,6 +32,16 @@ def decide_by_label(
         in_table_order, entry.alpha, entry.thetas, entry.thresholds, entry.design.weight
     )
     return reject[:, positions], critical[:, positions], tuple(entry.thetas[i] for i in positions)
+
+
+def warn_of_unused_labels(known: Sequence[str] | None, given: Sequence[object]) -> None:
+    if known is None and not _is_default_index(given):
+        warn_caller(
+            "the table has no labels, so its effects were matched to the hypotheses by position: "
+            f"the first to {given[0]!r}, and so on. Generate it with labels to match by name, "
+            "or give `labels` to confirm this order",
+            FamilyWarning,
+        )
 
 
 def _positions_in_table(entry: SubsetDesign, k: int, labels: Sequence[object] | None) -> list[int]:

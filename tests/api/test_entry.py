@@ -32,7 +32,7 @@ def test_decisions_equal_the_enumerated_closed_test(objective, p, alpha, theta):
     g = likelihood_ratio(np.maximum(p, 1e-30), [theta])
     expected = closed_test(p, alpha, thresholds, g, WEIGHTS[objective])
     assert_array_equal(butables.apply(p, **design).reject, expected)
-    assert_array_equal(butables.apply([p] * 5, **design).reject[-1], expected)
+    assert_array_equal(butables.apply([p] * 5, axis=1, **design).reject[-1], expected)
 
 
 @pytest.mark.parametrize("objective", WEIGHTS)
@@ -114,7 +114,7 @@ def test_fwer_by_counting(false_nulls):
 def test_edge_cases(method, p, expected):
     for result in (
         butables.apply(p, method=method),
-        butables.apply([p] * 40, method=method).family(3),
+        butables.apply([p] * 40, method=method, axis=1).family(3),
     ):
         assert result.reject.dtype == bool
         assert result.reject.tolist() == expected

@@ -1,0 +1,108 @@
+"""How the caller arranged and named the input, and giving results back in the same way."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from butables.methods.base import Labels
+
+
+class Dimension(NamedTuple):
+    """One axis of the input. `labels` is a pandas index, where the axis has one."""
+
+    size: int
+    name: object = None
+    labels: Any = None
+
+
+class Layout(NamedTuple):
+    """The input's shape and labels. `axis` is the position of the family's axis in the input."""
+
+    batch_shape: tuple[int, ...] = ()
+    axis: int = 0
+    labels: Labels = None
+    pandas_axes: tuple[Any, ...] = ()
+    pandas_name: Any = None
+    xarray: Any = None  # a DataArray that is kept for its coordinates alone
+    pooled_shape: tuple[int, ...] = ()  # the input's, where several axes make up one family
+
+    def restore(self, rows: NDArray[Any]) -> Any:
+        """Values, a family to a row, in the caller's shape and with the caller's labels."""
+        values = rows.reshape(self.pooled_shape or (*self.batch_shape, rows.shape[-1]))
+        if self.axis != len(self.batch_shape):
+            values = np.moveaxis(values, -1, self.axis)
+        if self.xarray is not None:
+            return self.xarray.copy(data=values.copy())
+        if not self.pandas_axes:
+            return values
+        import pandas  # type: ignore[import-untyped,unused-ignore]
+
+        if values.ndim == 2:
+            return pandas.DataFrame(values, *self.pandas_axes, copy=True)
+        return pandas.Series(values, *self.pandas_axes, name=self.pandas_name, copy=True)
+
+    def dimensions(self, shape: Sequence[int]) -> list[Dimension]:
+        """The axes of an input of this shape, with the names and labels that it came with."""
+        if self.xarray is not None:
+            indexes = self.xarray.indexes
+            return [Dimension(n, name, indexes.get(name)) for name, n in self.xarray.sizes.items()]
+        if self.pandas_axes:
+            return [Dimension(len(index), index.name, index) for index in self.pandas_axes]
+        return [Dimension(size) for size in shape]
+
+    def split_dimensions(self, width: int) -> tuple[list[Dimension], list[Dimension]]:
+        """The axes of the batch, and those of a family of `width`."""
+        if self.pooled_shape:
+            return [], self.dimensions(self.pooled_shape)
+        shape = list(self.batch_shape)
+        shape.insert(self.axis, width)
+        batch = self.dimensions(shape)
+        along = batch.pop(self.axis)
+        return batch, [along]
+
+    def family_count(self) -> int | None:
+        """The size of a batch, or None for a single family."""
+        return math.prod(self.batch_shape) if self.batch_shape else None
+
+    def row_of(self, index: object) -> int:
+        """The row of a family. A whole number is a position, and anything else a label."""
+        batch = self.split_dimensions(0)[0]
+        keys = index if isinstance(index, tuple) and len(index) == len(batch) else (index,)
+        if len(keys) == len(batch):
+            position = [_position(key, along) for key, along in zip(keys, batch, strict=True)]
+            if None not in position:
+                return int(np.ravel_multi_index(np.array(position), self.batch_shape))
+        raise IndexError(f"there is no family {index!r} in a batch of {self.batch_shape}")
+
+    def of_family(self, row: int) -> "Layout":
+        """The layout of one family of the batch."""
+        one = Layout(labels=self.labels)
+        if self.xarray is not None:
+            names = [dimension.name for dimension in self.split_dimensions(0)[0]]
+            position = np.unravel_index(row, self.batch_shape)
+            return one._replace(xarray=self.xarray.isel(dict(zip(names, position, strict=True))))
+        if self.pandas_axes:
+            families, along = self.pandas_axes[1 - self.axis], self.pandas_axes[self.axis]
+            return one._replace(pandas_axes=(along,), pandas_name=families[row])
+        return one
+
+
+def _position(key: object, along: Dimension) -> int | None:
+    if isinstance(key, int | np.integer):
+        return int(key) % along.size if -along.size <= key < along.size else None
+    if along.labels is None or isinstance(key, slice) or not _holds(along.labels, key):
+        return None
+    found = np.arange(along.size)[along.labels.get_loc(key)].ravel()
+    if len(found) > 1:
+        raise IndexError(f"{len(found)} families are labelled {key!r}; give a position")
+    return int(found[0]) if len(found) else None
+
+
+def _holds(index: Any, key: object) -> bool:
+    try:
+        return key in index
+    except TypeError:  # a key that cannot be hashed
+        return False
