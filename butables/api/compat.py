@@ -33,7 +33,7 @@ def multipletests(
 ) -> tuple[Bools, Floats, float, float]:
     """Return `(reject, adjusted, alpha_sidak, alpha_bonferroni)` for one family.
 
-    `method` is one of `apply`'s, "sidak", or an alias from statsmodels, in any case. `maxiter`
+    `method` is one of `apply`'s, or an alias from statsmodels, in any case. `maxiter`
     and `is_sorted` are accepted and have no effect. `options` go to `apply`.
     """
     name = method.lower() if isinstance(method, str) else method
@@ -44,19 +44,14 @@ def multipletests(
                 "family-wise error rate only. Use statsmodels or SciPy for it."
             )
         name = _ALIASES.get(name, name)
-    check_choice("method", name, (*METHODS, "sidak"))
+    check_choice("method", name, METHODS)
 
-    # Sidak's test borrows Bonferroni's result for its checked input.
-    result = apply(pvals, alpha, method="bonferroni" if name == "sidak" else name, **options)
+    result = apply(pvals, alpha, method=name, **options)
     p, alpha = np.asarray(result.p), result.alpha
     if p.ndim != 1:
         raise ValueError(f"pvals has shape {p.shape}; give one family, or use butables.apply")
     k = max(result.k, 1)
-    if name == "sidak":
-        adjusted = sidak(p, k)
-        reject = adjusted <= alpha
-    else:
-        reject, adjusted = np.array(result.reject), np.array(result.adjusted)
+    reject, adjusted = np.array(result.reject), np.array(result.adjusted)
     if returnsorted:
         order = np.argsort(p, kind="stable")
         reject, adjusted = reject[order], adjusted[order]

@@ -20,6 +20,7 @@ _PROCEDURES = {
     "hochberg": "Hochberg's procedure (Hochberg, 1988)",
     "holm": "Holm's procedure (Holm, 1979)",
     "holm-sidak": "Holm's procedure with Sidak's critical values (Holm, 1979)",
+    "sidak": "Sidak's correction (Sidak, 1967)",
     "bonferroni": "the Bonferroni correction",
 }
 _DIGITS = 4

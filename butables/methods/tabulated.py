@@ -7,6 +7,7 @@ import numpy as np
 
 from butables.design.model import Bools, Floats, Ints
 from butables.methods.base import SymmetricMethod
+from butables.methods.below_table import classical_under, extend_below
 from butables.rules import last_step, walk, walk_block
 from butables.rules.adjusted import smallest_alphas
 from butables.rules.walk_repeated import RepeatedWalk
@@ -50,6 +51,11 @@ class Tabulated(SymmetricMethod):
     def adjust_sorted(self, sorted_p: Floats, rejected: Ints) -> Floats:
         if self.k == 1:
             return sorted_p
+        adjusted = self._adjust_within_table(sorted_p, rejected)
+        fallback = classical_under(self.surface.design.null)
+        return extend_below(sorted_p, adjusted, self._span()[0], fallback)
+
+    def _adjust_within_table(self, sorted_p: Floats, rejected: Ints) -> Floats:
         count = self.counter(sorted_p)
         if not self.surface.design.interpolated:
             return self._smallest_nodes(count, rejected)
@@ -63,10 +69,13 @@ class Tabulated(SymmetricMethod):
         )
 
     def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
-        above_p = adjusted > p
+        if self.k == 1:
+            return np.zeros(p.shape, dtype=bool)
+        low = self._span()[0]
+        above_p = np.maximum(adjusted, low) > p
         if not self.surface.design.interpolated:
             return above_p
-        at_an_end: Bools = (adjusted == self._span()[0]) | (adjusted == 1)
+        at_an_end: Bools = (adjusted <= low) | (adjusted == 1)
         return above_p & at_an_end
 
     def _profile(self) -> AlphaProfile | AlphaCubics:

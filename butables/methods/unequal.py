@@ -4,6 +4,7 @@ import numpy as np
 
 from butables.design.model import Bools, Floats
 from butables.methods.base import Labels, Method
+from butables.methods.below_table import classical_under, extend_below
 from butables.methods.unequal_family import decide_by_label
 from butables.storage.subsets import SubsetDesign
 
@@ -26,10 +27,18 @@ class Unequal(Method):
         return decide_by_label(self._entry, p, self._labels, self.alpha)[0]
 
     def adjusted(self, p: Floats, reject: Bools) -> Floats:
-        return np.where(np.isnan(p), np.nan, np.where(reject, self.alpha, 1.0))
+        tested = np.argsort(p, axis=1)[:, : self.k]  # gaps sort last
+        at = np.arange(len(p))[:, None], tested
+        # The rejected need not have the smallest p-values, so each is lowered as if all were.
+        all_rejected = np.full(tested.shape, self.alpha)
+        fallback = classical_under(self._entry.design.null)
+        lowered = extend_below(p[at], all_rejected, self.alpha, fallback)
+        adjusted = np.full(p.shape, np.nan)
+        adjusted[at] = np.where(reject[at], lowered, 1.0)
+        return adjusted
 
     def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
-        return adjusted > p
+        return np.maximum(adjusted, self.alpha) > p
 
     def critical(self, p: Floats) -> Floats:
         return np.where(

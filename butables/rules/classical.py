@@ -44,6 +44,8 @@ def critical_values(method: str, sorted_p: Floats, alpha: float) -> Floats:
     rejected = adjust(method, family)[0] <= alpha
     if method == "bonferroni":
         critical = np.full(k, alpha / k)
+    elif method == "sidak":
+        critical = sidak(np.full(k, alpha), 1 / k)
     elif method == "holm":
         critical = alpha / _remaining(family)
     elif method == "holm-sidak":
@@ -135,6 +137,7 @@ _ADJUSTERS: dict[str, Callable[[Floats], Floats]] = {
     "hochberg": _hochberg,
     "holm": _holm,
     "holm-sidak": _holm_sidak,
+    "sidak": lambda p: sidak(p, p.shape[1]),
     "bonferroni": _bonferroni,
 }
 CLASSICAL_METHODS = tuple(_ADJUSTERS)

@@ -87,7 +87,7 @@ def test_one_p_value_needs_no_adjustment(p):
 
 def test_beyond_the_tables_alphas_the_value_is_a_marked_bound():
     result = butables.apply([1e-20, 0.01, 0.8])
-    assert result.adjusted[[0, 2]].tolist() == [1e-7, 1]
+    assert result.adjusted[[0, 2]].tolist() == [3 * 1e-20, 1]
     assert result.adjusted_is_bound.tolist() == [True, False, True]
     assert not butables.apply([1e-20, 0.8, 0.9], method="holm").adjusted_is_bound.any()
 

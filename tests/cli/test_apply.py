@@ -119,9 +119,9 @@ def test_a_missing_value_stops_the_run_or_reads_not_tested():
 def test_bounds_are_shown_as_bounds():
     args = ("apply", "-p", "1e-12,0.8,0.9")
     lines = words(run(*args).stdout)
-    assert "H1 1e-12 < 1e-7 rejected" in lines
+    assert "H1 1e-12 < 3e-12 rejected" in lines
     assert lines[-1].startswith("An adjusted 1 is an upper bound")
-    assert [row[-2] for row in run_csv(*args)] == ["adjusted", "< 1e-7", "1.0", "1.0"]
+    assert [row[-2] for row in run_csv(*args)] == ["adjusted", "< 3e-12", "1.0", "1.0"]
     assert run_json(*args)["families"][0]["adjusted_is_bound"] == [True] * 3
 
 
@@ -189,7 +189,7 @@ def test_an_unequal_table_is_matched_by_label(unequal):
     )
     wide = run("apply", "-", "--rows", "--tables", unequal, stdin="small,large\n0.3,1e-4").stdout
     assert "theta (-1, -4)" in wide
-    assert "large 0.0001 <= 0.05 rejected" in words(wide)
+    assert "large 0.0001 < 0.0002 rejected" in words(wide)
     message = refusal("apply", "-", "--by", "g", "--tables", unequal, stdin=text + "\nz,big,0.1")
     assert "family 'z': the table has no hypothesis labelled 'big'" in message
     assert "by position" in run("apply", "-p", "0.1,0.2", "--tables", unequal).stderr

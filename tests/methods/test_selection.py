@@ -79,6 +79,8 @@ def test_adjusted_is_the_smallest_tabulated_alpha(table, method, alphas, calibra
         expected[butables.apply(p, node, **options).reject] = node
     result = butables.apply(p, alpha, **options)
     assert len(np.unique(expected)) == len(alphas) + 1
+    hommel = np.minimum(butables.apply(p, method="hommel").adjusted, alphas[0])
+    expected = np.where(expected == alphas[0], hommel, expected)
     assert_allclose(result.adjusted, expected)
     assert ((result.adjusted <= alpha) == result.reject).all()
     assert result.adjusted_is_bound.all()

@@ -33,6 +33,8 @@ def by_definition(method, p, alpha):
     """Decisions for ascending p; exact when given fractions."""
     if method == "bonferroni":
         return [q <= alpha / len(p) for q in p]
+    if method == "sidak":
+        return [(1 - q) ** len(p) >= 1 - alpha for q in p]
     if method == "gou":
         return hybrid_zero(p, alpha)
     local_tests = {
@@ -76,6 +78,7 @@ def test_adjusted_is_the_smallest_level_that_rejects(method, k):
         ("hochberg", "simes-hochberg", [1, 200]),
         ("holm", "holm", [1, 200]),
         ("holm-sidak", "holm-sidak", [1, 200]),
+        ("sidak", "sidak", [1, 200]),
         ("bonferroni", "bonferroni", [1, 200]),
     ],
 )
@@ -171,6 +174,11 @@ def test_critical_values_explain_the_decisions(method, parts):
 def test_critical_values_of_a_worked_example(method, divisors):
     p = np.array([0.001, 0.015, 0.03, 0.2])
     assert_allclose(critical_values(method, p, 0.05), 0.05 / np.array(divisors))
+
+
+def test_sidak_critical_values():
+    critical = critical_values("sidak", np.array([0.001, 0.4, 0.5]), 0.05)
+    assert_allclose(critical, [1 - 0.95 ** (1 / 3)] * 3)
 
 
 def test_holm_sidak_critical_values():

@@ -37,7 +37,7 @@ def build_report(
     decisions = run(chosen)
     compared = {chosen: decisions} if compare else {}
     for method in METHODS:
-        if compare and method != chosen:
+        if compare and method not in (chosen, "sidak"):
             try:
                 compared[method] = run(method)
             except TableRangeError as error:
