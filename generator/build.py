@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,25 @@ from typing import Any
 from tqdm import tqdm
 
 from butables.design.nulls import Sampler
+from butables.errors import AssumptionWarning, WorkerError
 from butables.storage.table import TablePath, encode_table
 from butables.support.atomic import check_writable, write_atomically
 from butables.version import __version__
 
+from .audit.verification import audit_table
 from .calibrate import calibrate
 from .fit.smooth import fit_block_store
 from .plan.cost import check_cost
 from .plan.recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
-from .run.checkpoint import Checkpoint, fingerprint
+from .run.checkpoint import fingerprint, open_checkpoint
 from .run.runner import check_workers, open_runner
 from .sizes.counting import draw_p_values
 from .sizes.measure import Meter
 from .sizes.points import Scramble
+
+__all__ = ["audit_table", "build", "plan"]  # all that the runtime uses of the generator
+
+_LONG_JOB_CORE_SECONDS = 15
 
 
 def plan(options: Mapping[str, Any], recipe_path: TablePath | None, seed: int | None) -> Recipe:
@@ -51,25 +58,37 @@ def build(
     cost = check_cost(recipe, max_hours)
     check_workers(workers, scheduler)
     check_writable(out, replace=force)
+    if any(spec.rho for spec in recipe.specs):
+        warnings.warn(
+            "a table for a known rho only raises the thresholds of the score for independent "
+            "tests, and at rho 0.5 it finds less than Hommel's method. For arms that share a "
+            "control, use butables.against_control or `butables against-control`",
+            AssumptionWarning,
+            stacklevel=3,
+        )
 
     identity = {"version": __version__, "recipe": recipe.to_json()}
     if sampler:
         # A function is known by what it draws.
         draws = draw_p_values(sampler, Scramble(recipe.seed, ()), recipe.specs[0].k_max, 64)
         identity["sampler"] = fingerprint(list(draws))
-    checkpoint = Checkpoint(Path(os.fspath(out) + ".checkpoint"), identity)
-    if progress:
-        tqdm.write(f"Calibrating: {cost}.", file=sys.stderr)
-    try:
-        with open_runner(
-            workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
-        ) as run:
-            specs = tqdm(recipe.specs, desc="designs", disable=not progress, leave=False)
-            entries = [calibrate(spec, recipe.seed, Meter(run, sampler)) for spec in specs]
-    except BaseException:
-        checkpoint.remove_if_empty()
-        raise
-    finally:
-        fit_block_store.cache_clear()
-    write_atomically(out, encode_table(entries, recipe.to_json(), recipe.seed), replace=force)
-    checkpoint.remove()
+    folder = Path(os.fspath(out) + ".checkpoint")
+    with open_checkpoint(folder, identity) as checkpoint:
+        check_writable(out, replace=force)  # the build that held the lock may have written it
+        if progress:
+            tqdm.write(f"Calibrating: {cost}.", file=sys.stderr)
+        try:
+            with open_runner(
+                workers=workers,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+                progress=progress,
+                long_job=cost.core_seconds > _LONG_JOB_CORE_SECONDS,
+            ) as run:
+                specs = tqdm(recipe.specs, desc="designs", disable=not progress, leave=False)
+                entries = [calibrate(spec, recipe.seed, Meter(run, sampler)) for spec in specs]
+        except WorkerError as error:
+            raise WorkerError(f"{error}. Repeating the build resumes it") from error
+        finally:
+            fit_block_store.cache_clear()
+        write_atomically(out, encode_table(entries, recipe.to_json(), recipe.seed), replace=force)

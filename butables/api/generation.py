@@ -12,6 +12,22 @@ from butables.storage.audit_summary import AuditSummary
 from butables.storage.table import TablePath, read_table, shipped_path
 from butables.support.extras import import_extra
 
+
+class _OnDemand:
+    """Stands for the generator's entry module, and imports it when one of its names is used."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("_"):  # help() and doctest look for these, and need no extra
+            raise AttributeError(name)
+        return getattr(import_extra("butables.generator.build", "generator"), name)
+
+
+if TYPE_CHECKING:
+    # A type checker knows the generator by its place in the checkout.
+    from generator import build as _generator
+else:
+    _generator = _OnDemand()
+
 DEFAULT_MAX_HOURS = 12.0
 
 Numbers = float | Sequence[float]
@@ -45,11 +61,99 @@ def generate(
     force: bool = False,
     progress: bool = False,
 ) -> Path:
-    """Calibrate and audit a table, write it to `out`, and return that path for `tables=`.
+    """Calibrate and audit a table, and write it to `out`.
 
-    With no design option this rebuilds the shipped table. An interrupted call resumes when it is
-    repeated. A table that fails its audit raises `AuditError` and is not written. Needs the
-    [generator] extra; docs/regenerating.md describes every option.
+    With no design option this rebuilds the shipped table, which is a long job. An interrupted
+    call resumes when it is repeated. Needs the [generator] extra; see docs/regenerating.md.
+
+    Parameters
+    ----------
+    out : str or path
+        The table file to write. Finished work is kept in `out`.checkpoint until then.
+    k_max : int, default 20
+        The largest family.
+    alpha : float or (low, high), default (0.001, 0.25)
+        The family-wise error rates to cover.
+    theta : float or (low, high), default (-6, -1)
+        The design effects to cover, in standard errors, of either sign.
+    power : float, optional
+        In place of `theta`: the effect at which Bonferroni has this power at `k_max`.
+    objective : {"mix", "single", "avg"} or a sequence of them, default "mix"
+        The table gets a design for each.
+    prior : float or sequence of float, default 0.5
+        The prior share of false nulls, for "mix"; a design for each.
+    method : {"bu", "improved-hommel"}, default "bu"
+        The procedure to calibrate.
+    theta_prior : mapping of effect to weight, optional
+        In place of `theta`: design for a mixture of effects.
+    rho : float, default 0
+        A known correlation between every two one-sided normal tests. Such a table can find less
+        than Hommel's method; for arms that share a control, use `against_control`.
+    thetas : sequence of float, optional
+        An unequal design: one effect for each hypothesis.
+    labels : sequence of str, optional
+        Names for the hypotheses of `thetas`.
+    calibration : {"smooth", "level-by-level", "monte-carlo"}, default "smooth"
+        The last two are the paper's. They read `alpha` and `theta` as lists, and serve exactly
+        those values.
+    draws : int, default 1_000_000
+        Families drawn at each level, for "monte-carlo".
+    sampler : callable, optional
+        Your own joint null: ``sampler(rng, n, k)`` returns n families of k exchangeable null
+        p-values. It is called from several threads.
+    assumption : str, optional
+        Describes `sampler` in results; the two go together.
+    alpha_step, theta_step : float, default 0.2 and 0.07
+        The spacing of nodes in alpha's z-score and in log abs(theta).
+    recipe : str or path, optional
+        A JSON file of designs, in place of the design options above.
+    seed : int, optional
+        The recipe's, or 1. The same recipe and seed give the same table on one machine.
+    workers : int, optional
+        Local processes; by default one for each core. The number does not change the table.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of `workers`. Needs the [cluster] extra.
+    max_hours : float, default 12
+        Refuse a build that is estimated at more core-hours.
+    force : bool, default False
+        Replace an existing file.
+    progress : bool, default False
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    pathlib.Path
+        `out`, to pass as ``tables=``.
+
+    Raises
+    ------
+    ValueError
+        If an option is invalid, or the checkpoint belongs to another recipe.
+    AuditError
+        If the table fails its audit. It is not written.
+    OSError
+        If `out` exists or cannot be written, or another build of it is running;
+        `butables.errors.WorkerError` if the workers or the cluster fail.
+
+    Warns
+    -----
+    AssumptionWarning
+        If a design has a `rho` above 0.
+
+    See Also
+    --------
+    verify : Audit a table afresh.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import butables
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     out = pathlib.Path(folder, "mine.h5")
+    ...     table = butables.generate(out, k_max=3, alpha=0.05, theta=3, prior=0.3)
+    ...     result = butables.apply([0.001, 0.02, 0.6], prior=0.3, tables=table)
+    >>> result.reject.tolist()
+    [True, True, False]
     """
     options = {
         "k_max": k_max,
@@ -69,15 +173,8 @@ def generate(
         "alpha_step": alpha_step,
         "theta_step": theta_step,
     }
-    import_extra("butables.generator.build", "generator")
-    # A type checker knows the generator by its place in the checkout.
-    if TYPE_CHECKING:
-        from generator.build import build, plan
-    else:
-        from butables.generator.build import build, plan
-
-    build(
-        plan(options, recipe, seed),
+    _generator.build(
+        _generator.plan(options, recipe, seed),
         out,
         sampler=sampler,
         force=force,
@@ -117,18 +214,56 @@ def verify(
 ) -> Verification:
     """Check a table's integrity, then measure its sizes at fresh points.
 
-    Damage raises `TableError`; a size that may exceed alpha makes the result's `passed` false.
-    `effort` scales the number of points. Needs the [generator] extra.
+    Needs the [generator] extra.
+
+    Parameters
+    ----------
+    tables : str or path, optional
+        A generated table; by default the shipped one, which takes minutes.
+    effort : float, default 1
+        Scales the number of points; above 0, up to 1000.
+    seed : int, optional
+        Repeats an earlier audit. By default a new one is drawn.
+    sampler : callable, optional
+        The sampler that the table was generated with, if it had one.
+    workers : int, optional
+        Local processes; by default one for each core.
+    progress : bool, default False
+        Show progress bars on standard error.
+
+    Returns
+    -------
+    Verification
+        Its `passed` is false if a size may exceed alpha. It also has `path`, `table_id`, `seed`,
+        and `audits`, a summary for each design by name.
+
+    Raises
+    ------
+    TableError
+        If the file is missing, damaged or not a table.
+    ValueError
+        If an option is invalid, or `sampler` is missing or not wanted.
+    butables.errors.WorkerError
+        If the workers fail.
+
+    See Also
+    --------
+    generate : Calibrate a table.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import butables
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     out = pathlib.Path(folder, "mine.h5")
+    ...     table = butables.generate(out, k_max=3, alpha=0.05, theta=3)
+    ...     outcome = butables.verify(table, seed=7)
+    >>> outcome.passed, list(outcome.audits)
+    (True, ['bu-mix-0.5'])
     """
     table = read_table(shipped_path() if tables is None else tables)
     seed = secrets.randbits(32) if seed is None else seed
-    import_extra("butables.generator.audit.verification", "generator")
-    if TYPE_CHECKING:
-        from generator.audit.verification import audit_table
-    else:
-        from butables.generator.audit.verification import audit_table
-
-    audits = audit_table(
+    audits = _generator.audit_table(
         table, seed=seed, effort=effort, sampler=sampler, workers=workers, progress=progress
     )
     return Verification(table.path, table.table_id, seed, ByDesignName(audits))

@@ -99,7 +99,7 @@ def command(
 
     \b
     Example:
-      butables generate --output mine.h5 --k-max 10 --alpha 0.05 --theta 3 --prior 0.3
+      butables generate --output mine.h5 --k-max 5 --alpha 0.05 --theta 3 --prior 0.3
     """
     generate(out, objective=objective or None, progress=sys.stderr.isatty(), **options)
     ctx.invoke(info.command, path=out, output_format=output_format)

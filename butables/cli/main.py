@@ -8,7 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -102,7 +102,15 @@ def main() -> None:
     if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
         signal.signal(signal.SIGTERM, _terminate)
     gc.disable()  # Imports leave no garbage, and looking for it is a good part of start-up.
-    cli(prog_name="butables")
+    try:
+        cli(prog_name="butables")
+    except SystemExit as stop:
+        # All is tidied by now, and Python would wait for a task whose result nobody wants.
+        if stop.code in (INTERRUPTED, TERMINATED, WORKERS_FAILED):
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(stop.code)
+        raise
 
 
 def _terminate(*_: object) -> NoReturn:

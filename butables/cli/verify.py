@@ -31,7 +31,7 @@ def command(
 
     \b
     Example:
-      butables verify mine.h5 --effort 10
+      butables verify mine.h5 --effort 2 --seed 7
     """
     try:
         outcome = verify(

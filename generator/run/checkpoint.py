@@ -14,26 +14,31 @@ import numpy as np
 from butables.design.model import Floats
 from butables.support.atomic import write_atomically
 
+from .lock import locked
+from .sealed import seal, unseal
+
 _MARKER = "recipe.json"
 _SUFFIX = ".task"
-_DIGEST_BYTES = hashlib.sha256().digest_size
+_LOCK = ".butables.lock"
 
 
 class Checkpoint:
     """A folder of results, each named by a hash of its task's inputs."""
 
-    def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder
-        marker, content = folder / _MARKER, json.dumps(identity, sort_keys=True).encode()
-        folder.mkdir(exist_ok=True)
+
+    def claim(self, identity: dict[str, Any]) -> None:
+        """Mark the folder as this build's, or refuse it as another's."""
+        marker, content = self.folder / _MARKER, json.dumps(identity, sort_keys=True).encode()
         if marker.exists():
             if marker.read_bytes() != content:
                 raise ValueError(
-                    f"{folder} is the checkpoint of another recipe, seed or version; "
+                    f"{self.folder} is the checkpoint of another recipe, seed or version; "
                     "finish that build, delete the folder, or choose another output"
                 )
-        elif set(folder.iterdir()) - set(self._partial_files()):
-            raise ValueError(f"{folder} holds other files, so it cannot be the checkpoint")
+        elif set(self.folder.iterdir()) - {self.folder / _LOCK, *self._partial_files()}:
+            raise ValueError(f"{self.folder} holds other files, so it cannot be the checkpoint")
         else:
             write_atomically(marker, content, replace=True)
 
@@ -43,8 +48,7 @@ class Checkpoint:
             content = (self.folder / (key + _SUFFIX)).read_bytes()
         except FileNotFoundError:
             return None
-        digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if hashlib.sha256(payload).digest() != digest:
+        if (payload := unseal(content)) is None:
             return None
         result: Floats = np.load(io.BytesIO(payload), allow_pickle=False)
         return result
@@ -52,9 +56,7 @@ class Checkpoint:
     def save(self, key: str, result: Floats) -> None:
         buffer = io.BytesIO()
         np.save(buffer, result, allow_pickle=False)
-        payload = buffer.getvalue()
-        content = hashlib.sha256(payload).digest() + payload
-        write_atomically(self.folder / (key + _SUFFIX), content, replace=True)
+        write_atomically(self.folder / (key + _SUFFIX), seal(buffer.getvalue()), replace=True)
 
     def remove_if_empty(self) -> None:
         """A build that got nowhere should not stand in the way of the next recipe."""
@@ -62,15 +64,32 @@ class Checkpoint:
             self.remove()
 
     def remove(self) -> None:
-        """Delete our own files, and the folder if nothing else was put there."""
+        """Delete our own files. The folder goes with the lock, if nothing else was put there."""
         for path in (*self.folder.glob("*" + _SUFFIX), *self._partial_files()):
             path.unlink(missing_ok=True)
         (self.folder / _MARKER).unlink(missing_ok=True)
-        with contextlib.suppress(OSError):
-            self.folder.rmdir()
 
     def _partial_files(self) -> Iterator[Path]:
         return self.folder.glob(".butables-*.partial")
+
+
+@contextlib.contextmanager
+def open_checkpoint(folder: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]:
+    """The checkpoint, for one build at a time. It is kept only if that fails after some work."""
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(locked(folder / _LOCK))
+        except BlockingIOError as error:
+            reason = "another build is using it; wait for that one, or choose another output"
+            raise BlockingIOError(error.errno, reason, str(folder)) from None
+        checkpoint = Checkpoint(folder)
+        checkpoint.claim(identity)
+        try:
+            yield checkpoint
+        except BaseException:
+            checkpoint.remove_if_empty()
+            raise
+        checkpoint.remove()
 
 
 def fingerprint(value: Any) -> str:

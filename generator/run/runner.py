@@ -1,11 +1,10 @@
-"""Runs tasks on local threads or a Dask cluster, with a checkpoint and a progress bar."""
+"""Runs tasks on local workers or a Dask cluster, with a checkpoint and a progress bar."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import Future
+from contextlib import closing, contextmanager
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,12 +13,14 @@ from tqdm import tqdm
 
 from butables.design.model import Floats
 from butables.support.extras import import_extra
-from butables.version import __version__
 
 from .checkpoint import Checkpoint, fingerprint
+from .cluster import ClusterWorkers
+from .local import LocalWorkers
+from .workers import Arguments, Task, Workers
 
 _IN_FLIGHT = 1024
-_CONNECT_SECONDS = 15
+_WAIT_SECONDS = 0.25  # on Windows, Ctrl-C cannot interrupt a wait that has no limit
 
 
 class Run(Protocol):
@@ -37,87 +38,68 @@ def open_runner(
     scheduler: str | None = None,
     checkpoint: Checkpoint | None = None,
     progress: bool = False,
+    long_job: bool = False,
 ) -> Iterator[Run]:
+    """`long_job` says that local processes are sure to repay their start-up."""
+    pool = ClusterWorkers(scheduler) if scheduler else LocalWorkers(workers, long_job=long_job)
     # One BLAS thread: its sums then do not depend on the machine's load or the worker count.
-    with threadpool_limits(1), _executor(workers, scheduler) as executor:
+    with closing(pool), threadpool_limits(1):
 
-        def run(
-            label: str, function: Callable[..., Floats], tasks: Iterable[tuple[Any, ...]]
-        ) -> list[Floats]:
-            calls = [(function, *task) for task in tasks]
-            if scheduler:
-                calls = [(_on_cluster, __version__, *call) for call in calls]
-            with tqdm(total=len(calls), desc=label, disable=not progress, leave=False) as bar:
-                return _complete(executor, calls, checkpoint, bar.update)
+        def run(label: str, function: Task, tasks: Iterable[Arguments]) -> list[Floats]:
+            tasks = list(tasks)
+            with tqdm(total=len(tasks), desc=label, disable=not progress, leave=False) as bar:
+                return _complete(pool, function, tasks, checkpoint, bar.update)
 
         yield run
 
 
 def _complete(
-    executor: Executor,
-    calls: list[tuple[Any, ...]],
+    pool: Workers,
+    function: Task,
+    tasks: list[Arguments],
     checkpoint: Checkpoint | None,
     advance: Callable[[], object],
 ) -> list[Floats]:
     results: dict[int, Floats] = {}
-    keys = [fingerprint(call) for call in calls] if checkpoint else []
-    for index, key in enumerate(keys):
-        if checkpoint and (stored := checkpoint.load(key)) is not None:
-            results[index] = stored
-            advance()
-    waiting = iter([index for index in range(len(calls)) if index not in results])
-    running: dict[Future[Floats], int] = {}
-    while len(results) < len(calls):
-        for index in islice(waiting, _IN_FLIGHT - len(running)):
-            running[executor.submit(*calls[index])] = index
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            index = running.pop(future)
+    running: dict[Future[Floats], tuple[int, str]] = {}
+    finished: SimpleQueue[Future[Floats]] = SimpleQueue()
+
+    def unfinished() -> Iterator[tuple[int, str]]:
+        """Lazily, so that the first tasks run while the later ones are looked up."""
+        for index, task in enumerate(tasks):
+            key = fingerprint((function, *task)) if checkpoint else ""
+            if checkpoint and (stored := checkpoint.load(key)) is not None:
+                results[index] = stored
+                advance()
+            else:
+                yield index, key
+
+    waiting = unfinished()
+    while True:
+        for index, key in islice(waiting, _IN_FLIGHT - len(running)):
+            future = pool.submit(function, tasks[index])
+            running[future] = index, key
+            future.add_done_callback(finished.put)
+        if not running:
+            return [results[index] for index in range(len(tasks))]
+        try:
+            future = finished.get(timeout=_WAIT_SECONDS)
+        except Empty:
+            pass
+        else:
+            index, key = running.pop(future)
             # The same memory layout as a reloaded result, since layout can change later sums.
             results[index] = np.ascontiguousarray(future.result())
             if checkpoint:
-                checkpoint.save(keys[index], results[index])
+                checkpoint.save(key, results[index])
             advance()
-    return [results[index] for index in range(len(calls))]
+        pool.check()
 
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler:
-        raise ValueError("workers sets local threads; a scheduler has its own. Give one of them")
+        raise ValueError("workers sets local processes; a scheduler has its own. Give one of them")
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= 1024):
         raise ValueError(f"workers is {workers!r}; expected a whole number, 1..1024")
     if scheduler:
         import_extra("distributed", "cluster")
-
-
-@contextmanager
-def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
-    if scheduler:
-        distributed = import_extra("distributed", "cluster")
-        with distributed.Client(
-            scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-        ) as client:
-            yield client.get_executor(pure=False)
-        return
-    pool = ThreadPoolExecutor(workers or _available_cores())
-    try:
-        yield pool
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):  # respects a batch system's allocation
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _on_cluster(version: str, function: Callable[..., Floats], *arguments: Any) -> Floats:
-    if version != __version__:
-        raise ValueError(f"a worker runs butables {__version__}, but this build is {version}")
-    _limit_blas()
-    return function(*arguments)
-
-
-@cache
-def _limit_blas() -> None:
-    threadpool_limits(1)

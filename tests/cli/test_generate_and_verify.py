@@ -1,3 +1,4 @@
+import doctest
 import subprocess
 import sys
 from dataclasses import replace
@@ -6,6 +7,7 @@ import pytest
 from command_line import refusal, run, run_json
 from reference import write_table
 
+from butables.api import generation
 from butables.storage.table import load_table, read_table
 
 
@@ -26,6 +28,26 @@ def test_a_generated_table_verifies_and_applies(tmp_path, options):
     method = "improved-hommel" if "hommel" in options else "bu"
     applied = run_json("apply", "-p", "1e-4,.6,.9", "--tables", out, "--method", method)
     assert applied["families"][0]["reject"] == [True, False, False]
+
+
+@pytest.mark.parametrize("flag", ["-o", "--out", "--output"])
+def test_generate_takes_the_usual_spellings_and_warns_of_rho(tmp_path, flag):
+    design = ["--k-max", 2, "--alpha", 0.05, "--theta", 3, "--rho", 0.5, "-m", "bu"]
+    (line,) = run("generate", flag, tmp_path / "t.h5", *design).stderr.splitlines()
+    assert line.startswith("Warning: ")
+    assert "butables against-control" in line
+    assert read_table(tmp_path / "t.h5").entries[0].design.null.rho == 0.5
+
+
+def test_the_examples_in_the_help_and_the_docstrings_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("generate", "verify"):
+        program, *arguments = run(name, "--help").stdout.split("Example:")[1].split("\n")[1].split()
+        assert program == "butables"
+        assert "audit passed" in run(*arguments).stdout
+    outcome = doctest.testmod(generation)
+    assert outcome.attempted
+    assert not outcome.failed
 
 
 @pytest.mark.parametrize("options", ["--alpha 1:2:3", "--theta x", "--k-max 999999999"])

@@ -1,5 +1,12 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+
 import pytest
 
+from butables.support import atomic
 from butables.support.atomic import write_atomically
 
 
@@ -38,3 +45,33 @@ def test_replacing_keeps_permissions(tmp_path):
 def test_an_impossible_path_is_named(tmp_path, name, cause):
     with pytest.raises(OSError, match=cause):
         write_atomically(tmp_path / name, b"", replace=True)
+
+
+@pytest.mark.parametrize("links", [True, False], ids=["hard links", "no hard links"])
+def test_a_file_that_appears_after_the_last_check_is_kept(tmp_path, monkeypatch, links):
+    def refuse(*args):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    if not links:
+        monkeypatch.setattr(os, "link", refuse)
+    monkeypatch.setattr(atomic, "check_writable", lambda *args, **keywords: None)
+    write_atomically(tmp_path / "f", b"theirs", replace=False)
+    with pytest.raises(FileExistsError, match="--force"):
+        write_atomically(tmp_path / "f", b"ours", replace=False)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"theirs"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_fatal_signal_leaves_no_partial_file(tmp_path, name):
+    code = f"""
+import signal
+from butables.support.atomic import write_atomically
+signal.signal(signal.{name}, signal.SIG_DFL)
+write_atomically("whole", b"", replace=False)
+assert signal.getsignal(signal.{name}) == signal.SIG_DFL
+write_atomically("cut", map(signal.raise_signal, [signal.{name}]), replace=False)
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, timeout=60)
+    assert done.returncode == -getattr(signal, name)
+    assert [path.name for path in tmp_path.iterdir()] == ["whole"]

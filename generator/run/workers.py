@@ -1,0 +1,49 @@
+"""What the runner asks of its workers, wherever they are, and how a task's outcome travels."""
+
+import pickle
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from butables.design.model import Floats
+
+Task = Callable[..., Floats]
+Arguments = tuple[Any, ...]
+
+
+class Workers(Protocol):
+    def submit(self, function: Task, arguments: Arguments) -> Future[Floats]: ...
+
+    def check(self) -> None:
+        """Called several times a second: warn of trouble, or raise `WorkerError`."""
+
+
+class RemoteError(Exception):
+    """The traceback of an error in another process, shown as its cause."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A task's own error. It is returned, not raised, so that none is blamed on the workers."""
+
+    error: Exception
+    trace: str
+
+
+def attempt(function: Task, *arguments: Any) -> Floats | Failure:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:
+            return Failure(RuntimeError(repr(error)), traceback.format_exc())
+        return Failure(error, traceback.format_exc())
+
+
+def unwrap(outcome: Floats | Failure) -> Floats:
+    if isinstance(outcome, Failure):
+        raise outcome.error from RemoteError(outcome.trace)
+    return outcome
