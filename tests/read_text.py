@@ -1,13 +1,13 @@
 """Reading a file's content into families, for the tests of butables.cli.files."""
 
-from butables.cli.files.families import Selection, read_families
+from butables.cli.files.families import Selection, gather_families
 from butables.cli.files.source import parse
 
 
 def read(content, *, encoding=None, sheet_name=None, **selection):
     content = content.encode() if isinstance(content, str) else content
     sheet = parse(content, encoding=encoding, sheet_name=sheet_name)
-    return read_families(sheet, Selection(**selection))
+    return gather_families(sheet, Selection(**selection))
 
 
 def by_family(families):

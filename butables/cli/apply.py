@@ -7,15 +7,18 @@ from typing import Any
 
 import click
 import numpy as np
-from click.core import ParameterSource
 
-from butables.cli.destinations import check_destinations, format_for, suffix_of, write_text
-from butables.cli.emit import emit_data
-from butables.cli.files.families import Families, Selection, read_families
-from butables.cli.files.progress import unwatched
+from butables.cli.destinations import (
+    check_destinations,
+    deliver,
+    format_for,
+    suffix_of,
+    writing_progress,
+)
+from butables.cli.files.families import FileFamilies, Selection, gather_families
 from butables.cli.files.sheet import Dialect
 from butables.cli.files.source import parse, parse_typed, read_path, read_stream
-from butables.cli.options import design_options, format_option
+from butables.cli.options import design_options, file_options, method_option, result_options
 from butables.cli.progress import show_progress
 from butables.cli.report.as_csv import csv_report_chunks
 from butables.cli.report.as_json import json_chunks
@@ -43,27 +46,14 @@ _SLOW_STEPS = 2e8
     show_default=True,
     help="Stop at a missing p-value, or leave it out of its family.",
 )
-@click.option(
-    "--method",
-    type=click.Choice(METHODS, case_sensitive=False),
-    default="bu",
-    show_default=True,
-    help="The procedure.",
-)
+@method_option(METHODS)
 @design_options
 @click.option("--compare", is_flag=True, help="Show every method side by side.")
 @click.option("--explain", is_flag=True, help="List the steps, and word a methods section.")
 @click.option("--no-adjusted", is_flag=True, help="Skip the adjusted p-values, to save time.")
 @click.option("--plot", metavar="FILE", help="Draw p-values against their critical values.")
-@format_option
-@click.option("-o", "--output", metavar="FILE", help="Write here; .csv or .json sets the format.")
-@click.option("--force", is_flag=True, help="Let --output and --plot replace an existing file.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251.")
-@click.option(
-    "--header-line", metavar="N", type=click.IntRange(0), help="The header's line; 0 for none."
-)
-@click.option("--exact-names", is_flag=True, help="Let families' names differ by case alone.")
+@result_options
+@file_options
 def command(
     path: str | None,
     typed: tuple[str, ...],
@@ -92,8 +82,7 @@ def command(
     repeated, and so may --column with --rows.
     """
     output = None if output == "-" else output
-    if click.get_current_context().get_parameter_source("output_format") is ParameterSource.DEFAULT:
-        output_format = format_for(output)
+    output_format = format_for(output, output_format)
     selection = Selection(columns, by, labels, rows, header_line, exact_names, nan_policy)
     _check_usage(path, typed, selection, explains_csv=explain and output_format == "csv")
     read_settings(**{name: value for name, value in design.items() if name != "tables"})
@@ -136,7 +125,7 @@ def _check_usage(
             raise click.UsageError(message)
 
 
-def _warn_if_slow(families: Families) -> None:
+def _warn_if_slow(families: FileFamilies) -> None:
     """Adjusting walks a family once or more for each of its p-values."""
     sizes = np.diff(families.starts)
     if np.square(sizes[sizes <= MAX_K]).sum() > _SLOW_STEPS:
@@ -149,14 +138,14 @@ def _read(
     selection: Selection,
     encoding: str | None,
     sheet_name: str | None,
-) -> Families:
+) -> FileFamilies:
     with _blamed_on({None: "-p", "-": "standard input"}.get(path, path)):
         if path is None:
-            return read_families(parse_typed(typed), selection)
+            return gather_families(parse_typed(typed), selection)
         content = read_stream(sys.stdin.buffer) if path == "-" else read_path(path)
         sheet = parse(content, encoding=encoding, sheet_name=sheet_name, progress=show_progress)
         del content
-        return read_families(sheet, selection, show_progress)
+        return gather_families(sheet, selection, show_progress)
 
 
 @contextmanager
@@ -168,8 +157,7 @@ def _blamed_on(source: str | None) -> Iterator[None]:
 
 
 def _write(report: Report, output_format: str, output: str | None, force: bool) -> None:
-    # On one terminal, a bar would be drawn across the results.
-    progress = show_progress if output or not sys.stdout.isatty() else unwatched
+    progress = writing_progress(output)
     dialect = Dialect()
     if output_format == "csv":
         dialect = report.families.sheet.dialect
@@ -178,8 +166,4 @@ def _write(report: Report, output_format: str, output: str | None, force: bool) 
         chunks = json_chunks(report, progress)
     else:
         chunks = text_chunks(report, progress)
-    if output:
-        write_text(output, chunks, dialect, force=force)
-        click.echo(f"{totals_line(report)}. Wrote {output}.", err=True)
-    else:
-        emit_data(chunks)
+    deliver(chunks, output, dialect, totals_line(report), force=force)

@@ -2,11 +2,18 @@
 
 import json
 import math
+import re
+import select
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 
 import numpy as np
+
+# Control codes and changes of direction; not tabs or line ends.
+_ACTS_ON_TERMINAL = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]|\r(?!\n)"
+)
 
 
 def to_json(value: object) -> str:
@@ -28,10 +35,22 @@ def emit_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 def emit_data(chunks: Iterable[str]) -> None:
     """Print. In a pipe or file it is UTF-8 whatever the locale, so that no label is lost."""
     if sys.stdout.isatty():
-        sys.stdout.writelines(chunks)
+        for chunk in chunks:
+            sys.stdout.write(_ACTS_ON_TERMINAL.sub(lambda code: ascii(code[0])[1:-1], chunk))
     else:
         sys.stdout.flush()
-        sys.stdout.buffer.writelines(chunk.encode(errors="backslashreplace") for chunk in chunks)
+        for chunk in chunks:
+            _write_whole(chunk.encode(errors="backslashreplace"))
+
+
+def _write_whole(content: bytes) -> None:
+    """An unbuffered stream may take only part of what it is given, and raise nothing."""
+    rest = memoryview(content)
+    while rest:
+        written: int | None = sys.stdout.buffer.write(rest)
+        if written is None:  # a full pipe that does not block
+            select.select([], [sys.stdout], [])
+        rest = rest[written or 0 :]
 
 
 def _plain(value: object) -> object:

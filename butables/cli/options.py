@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
@@ -22,9 +22,52 @@ def format_option(command: Command) -> Command:
     )(command)
 
 
+def output_option(help: str, **settings: Any) -> Callable[[Command], Command]:
+    """Adds -o, --output and --out, passed as `output`. `settings` are those of `click.option`."""
+    return click.option("-o", "--output", "--out", "output", metavar="FILE", help=help, **settings)
+
+
+def method_option(
+    methods: Sequence[str], help: str = "The procedure.", **settings: Any
+) -> Callable[[Command], Command]:
+    """Adds -m and --method, in any case. The first of `methods` is the default."""
+    settings = {"default": methods[0], "show_default": True, **settings}
+    choice = click.Choice(methods, case_sensitive=False)
+    return click.option("-m", "--method", type=choice, help=help, **settings)
+
+
+def result_options(command: Command) -> Command:
+    """Adds the options passed as `output_format`, `output` and `force`."""
+    return _with_options(
+        command,
+        format_option,
+        output_option("Write here; .csv or .json sets the format."),
+        click.option("--force", is_flag=True, help="Replace an existing file."),
+    )
+
+
+def file_options(command: Command) -> Command:
+    """Adds the options passed as `sheet`, `encoding`, `header_line` and `exact_names`."""
+    return _with_options(
+        command,
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+        click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
+        click.option(
+            "--header-line",
+            metavar="N",
+            type=click.IntRange(0),
+            help="The header's line; 0 for none.",
+        ),
+        click.option(
+            "--exact-names", is_flag=True, help="Let families' names differ by case alone."
+        ),
+    )
+
+
 def design_options(command: Command) -> Command:
     """Adds the options passed as `alpha`, `objective`, `theta`, `power`, `prior` and `tables`."""
-    options = [
+    return _with_options(
+        command,
         click.option(
             "--alpha", type=float, default=0.05, show_default=True, help="Family-wise error rate."
         ),
@@ -56,7 +99,10 @@ def design_options(command: Command) -> Command:
         click.option(
             "--tables", metavar="FILE", help="A generated table, in place of the shipped one."
         ),
-    ]
+    )
+
+
+def _with_options(command: Command, *options: Callable[[Command], Command]) -> Command:
     for option in reversed(options):
         command = option(command)
     return command

@@ -8,7 +8,7 @@ import numpy as np
 
 from butables.api.entry import apply
 from butables.api.result import Result
-from butables.cli.files.families import Families
+from butables.cli.files.families import FileFamilies
 from butables.cli.files.names import quote
 from butables.cli.files.progress import Progress, unwatched
 from butables.design.model import Bools, Floats, Ints
@@ -41,7 +41,7 @@ class Decisions:
 
 
 def decide_all(
-    families: Families,
+    families: FileFamilies,
     options: dict[str, Any],
     *,
     by_label: bool = False,
@@ -63,7 +63,9 @@ def decide_all(
         positions = families.order[families.starts[members, None] + np.arange(len(first))]
         labels = families.labels_at(first) if by_label else None
         try:
-            result = apply(families.p[positions], nan_policy="omit", labels=labels, **options)
+            result = apply(
+                families.p[positions], axis=-1, nan_policy="omit", labels=labels, **options
+            )
         except ValueError as error:
             if not (by_label and families.names):
                 raise
@@ -92,7 +94,7 @@ def decide_all(
     )
 
 
-def _batches(families: Families, by_label: bool) -> Iterator[Ints]:
+def _batches(families: FileFamilies, by_label: bool) -> Iterator[Ints]:
     """The largest families come first: if the table lacks their size, no time is lost."""
     groups: dict[tuple[int, tuple[str, ...]], list[int]] = {}
     for family, size in enumerate(np.diff(families.starts).tolist()):

@@ -38,7 +38,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Families:
+class FileFamilies:
     """P-values in the order of the file, and the families that they form.
 
     Family i holds the positions `order[starts[i]:starts[i + 1]]`. `names` is None for a file
@@ -76,7 +76,9 @@ class Families:
             first = stop
 
 
-def read_families(sheet: Sheet, selection: Selection, progress: Progress = unwatched) -> Families:
+def gather_families(
+    sheet: Sheet, selection: Selection, progress: Progress = unwatched
+) -> FileFamilies:
     wanted = [*selection.columns, *selection.by, *selection.labels]
     sheet = with_header(sheet, wanted, selection.header_line)
     if not (wanted or selection.rows):
@@ -120,7 +122,7 @@ def _long(
     named_by: list[int],
     by: list[int],
     exact_names: bool,
-) -> Families:
+) -> FileFamilies:
     names: list[str] | None = None
     family = np.zeros(len(p), np.intp)
     if by:
@@ -131,7 +133,7 @@ def _long(
     title = SEPARATOR.join(filter(None, map(sheet.name, named_by))) or "hypothesis"
     order, starts = np.argsort(family, kind="stable"), np.append(0, np.cumsum(sizes))
     labels = _joined(sheet, named_by)
-    return Families(sheet, [column], False, p, order, starts, names, labels, title, notes)
+    return FileFamilies(sheet, [column], False, p, order, starts, names, labels, title, notes)
 
 
 def _wide(
@@ -142,7 +144,7 @@ def _wide(
     named_by: list[int],
     *,
     guessed: bool,
-) -> Families:
+) -> FileFamilies:
     n = len(sheet.rows)
     named_by = named_by or find_label_columns(sheet, columns, range(n))
     used = {*columns, *named_by}
@@ -156,7 +158,7 @@ def _wide(
     names = _joined(sheet, named_by) or [str(number) for number in range(1, n + 1)]
     labels = [sheet.name(c) or f"column {c + 1}" for c in columns] * n if sheet.header else None
     order, starts = np.arange(len(p)), np.arange(n + 1) * len(columns)
-    return Families(sheet, columns, True, p, order, starts, names, labels, "hypothesis", notes)
+    return FileFamilies(sheet, columns, True, p, order, starts, names, labels, "hypothesis", notes)
 
 
 def _joined(sheet: Sheet, columns: list[int]) -> list[str] | None:
@@ -166,7 +168,7 @@ def _joined(sheet: Sheet, columns: list[int]) -> list[str] | None:
     return list(map(SEPARATOR.join, zip(*parts, strict=True)))
 
 
-def _doubts(families: Families, *, guessed: bool) -> Iterator[str]:
+def _doubts(families: FileFamilies, *, guessed: bool) -> Iterator[str]:
     """What was read as it stands, but may not be what the user meant."""
     sheet, column = families.sheet, families.p_columns[0]
     tested = np.add.reduceat(~np.isnan(families.p[families.order]), families.starts[:-1])

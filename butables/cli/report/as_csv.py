@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from butables.cli.files.csv_writer import csv_chunks, format_cell, guard
-from butables.cli.files.families import Families
+from butables.cli.files.families import FileFamilies
 from butables.cli.files.names import fold
 from butables.cli.files.progress import Progress
 from butables.cli.report.content import BLOCK_VALUES, Report, adjusted_cells
@@ -30,7 +30,7 @@ def csv_report_chunks(report: Report, progress: Progress, delimiter: str | None)
     yield from csv_chunks(_rows(report, decimal, progress), delimiter, sheet.dialect.newline)
 
 
-def _decimal_mark(families: Families) -> str:
+def _decimal_mark(families: FileFamilies) -> str:
     sheet = families.sheet
     sample = " ".join(row[c] for row in sheet.rows[:_SAMPLE_ROWS] for c in families.p_columns)
     commas, points = len(_DECIMAL_COMMA.findall(sample)), len(_DECIMAL_POINT.findall(sample))
@@ -81,12 +81,12 @@ def _joined(*parts: str) -> str:
     return "_".join(filter(None, parts))
 
 
-def _name(families: Families, column: int) -> str:
+def _name(families: FileFamilies, column: int) -> str:
     is_only_p = families.p_columns == [column]
     return families.sheet.name(column) or ("p" if is_only_p else f"column{column + 1}")
 
 
-def _header(families: Families, added: tuple[str, ...]) -> list[str]:
+def _header(families: FileFamilies, added: tuple[str, ...]) -> list[str]:
     """The user's names, then ours; one that is taken gets a prefix."""
     sheet = families.sheet
     header = list(sheet.header or (_name(families, column) for column in range(sheet.width)))

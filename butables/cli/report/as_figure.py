@@ -4,8 +4,8 @@ import math
 
 from matplotlib.figure import Figure
 
-from butables.cli.files.families import Families
-from butables.cli.report.as_text import design_line, heading
+from butables.cli.files.families import FileFamilies
+from butables.cli.report.as_text import heading, title_line
 from butables.cli.report.content import Report
 from butables.plots.decisions import plot_decisions
 from butables.plots.style import new_figure
@@ -13,7 +13,7 @@ from butables.plots.style import new_figure
 MOST_PANELS = 12
 
 
-def check_panels(families: Families) -> None:
+def check_panels(families: FileFamilies) -> None:
     if len(families) > MOST_PANELS:
         raise ValueError(
             f"--plot draws at most {MOST_PANELS} families, and there are {len(families):,}; "
@@ -29,7 +29,7 @@ def draw(report: Report) -> Figure:
     across = math.ceil(math.sqrt(len(shown))) if len(shown) < 10 else 3
     down = math.ceil(len(shown) / across)
     figure = new_figure(2.5 + 4.5 * across, 1 + 3.8 * down)
-    figure.suptitle(design_line(report), fontsize="medium")
+    figure.suptitle(title_line(report), fontsize="medium")
     for panel, family in enumerate(shown, 1):
         result, positions = decisions.family(family), families.positions(family)
         tested = result.tested

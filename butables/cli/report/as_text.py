@@ -15,14 +15,14 @@ from butables.support.text import align, printable
 
 def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
     assumption = printable(report.decisions.design.assumption)
-    yield f"{design_line(report)}\nAssumes {assumption}.\n"
+    yield f"{title_line(report)}\nAssumes {assumption}.\n"
     blocks = list(report.families.blocks(BLOCK_VALUES))
     for block in progress(blocks, len(blocks), "Writing"):
         yield "".join(f"{line}\n" for line in _block_lines(report, block))
     yield "".join(f"{line}\n" for line in _closing_lines(report))
 
 
-def design_line(report: Report) -> str:
+def title_line(report: Report) -> str:
     design = report.decisions.design
     return design_words(design.method, design)
 

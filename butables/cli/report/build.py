@@ -3,18 +3,19 @@
 from typing import Any
 
 from butables.cli.files.decisions import Decisions, decide_all
-from butables.cli.files.families import Families
+from butables.cli.files.families import FileFamilies
 from butables.cli.progress import show_progress
 from butables.cli.report.content import Report
 from butables.design.model import TABULATED_METHODS
 from butables.errors import TableRangeError
-from butables.methods.settings import METHODS
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import load_table
 
+_COMPARED = (*TABULATED_METHODS, "gou", "hommel", "hochberg", "holm", "holm-sidak", "bonferroni")
+
 
 def build_report(
-    families: Families, options: dict[str, Any], *, compare: bool, explain: bool, adjust: bool
+    families: FileFamilies, options: dict[str, Any], *, compare: bool, explain: bool, adjust: bool
 ) -> Report:
     """`options` are the keywords of `butables.apply`."""
     chosen, notes = options["method"], list(families.notes)
@@ -36,7 +37,7 @@ def build_report(
 
     decisions = run(chosen)
     compared = {chosen: decisions} if compare else {}
-    for method in METHODS:
+    for method in _COMPARED:
         if compare and method not in (chosen, "sidak"):
             try:
                 compared[method] = run(method)

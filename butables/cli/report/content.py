@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from butables.cli.files.decisions import Decisions
-from butables.cli.files.families import Families
+from butables.cli.files.families import FileFamilies
 from butables.cli.wording import short
 from butables.design.model import Ints
 
@@ -22,7 +22,7 @@ _VERDICTS = np.array(["not rejected", "rejected", "not tested"], object)
 class Report:
     """`compared` holds every method of a comparison, the chosen one first; else it is empty."""
 
-    families: Families
+    families: FileFamilies
     decisions: Decisions
     compared: dict[str, Decisions]
     notes: list[str]
