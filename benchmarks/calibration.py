@@ -79,6 +79,7 @@ def _two_workers() -> str:
     with tempfile.TemporaryDirectory() as folder:
         build = partial(butables.generate, Path(folder, "table.h5"), force=True, **design)
         build(k_max=3)  # compiles whatever the first timed build otherwise would
+        # A timed build pays for starting its child process, as a user's does.
         laps = [[seconds(partial(build, workers=n)) for n in (2, 1)] for _ in range(3)]
     # Each lap is a minute or two, over which a shared machine drifts: take the median ratio.
     two, one = sorted(laps, key=lambda lap: lap[1] / lap[0])[1]

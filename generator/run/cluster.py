@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import time
 import warnings
 from concurrent.futures import Future
@@ -71,8 +72,14 @@ class ClusterWorkers:
             raise WorkerError(f"the cluster at {self._address} has had no workers for {limit}")
 
     def close(self) -> None:
-        with contextlib.suppress(Exception):  # a dead scheduler cannot be told goodbye
-            self._client.close(timeout=_CLOSE_SECONDS)
+        # A dead scheduler cannot be told goodbye, and Dask would log a traceback about that.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            with contextlib.suppress(Exception):
+                self._client.close(timeout=_CLOSE_SECONDS)
+        finally:
+            log.disabled = was_disabled
 
     async def _fetch(self, task: Any) -> Floats:
         try:
