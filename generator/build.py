@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from butables.design.nulls import Sampler
 from butables.errors import AssumptionWarning, WorkerError
 from butables.storage.table import TablePath, encode_table
 from butables.support.atomic import check_writable, write_atomically
+from butables.support.caller import warn_caller
 from butables.version import __version__
 
 from .audit.verification import audit_table
@@ -59,12 +59,11 @@ def build(
     check_workers(workers, scheduler)
     check_writable(out, replace=force)
     if any(spec.rho for spec in recipe.specs):
-        warnings.warn(
+        warn_caller(
             "a table for a known rho only raises the thresholds of the score for independent "
             "tests, and at rho 0.5 it finds less than Hommel's method. For arms that share a "
             "control, use butables.against_control or `butables against-control`",
             AssumptionWarning,
-            stacklevel=3,
         )
 
     identity = {"version": __version__, "recipe": recipe.to_json()}
