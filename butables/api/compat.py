@@ -1,13 +1,16 @@
 """A stand-in for `statsmodels.stats.multitest.multipletests`, for FWER methods."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from butables.api.entry import apply
+from butables.api.inputs import DEFAULT_AXIS, read_short_family
 from butables.design.checks import check_choice
-from butables.design.model import Bools, Floats
-from butables.methods.settings import METHODS
+from butables.design.model import DEFAULT_PRIOR, Bools, Floats
+from butables.methods.dispatch import CACHED_DESIGNS, method_for
+from butables.methods.settings import METHODS, Settings, read_settings
 from butables.rules.classical import sidak
 
 _ALIASES = {
@@ -31,10 +34,69 @@ def multipletests(
     returnsorted: bool = False,
     **options: Any,
 ) -> tuple[Bools, Floats, float, float]:
-    """Return `(reject, adjusted, alpha_sidak, alpha_bonferroni)` for one family.
+    """Correct one family of p-values, with the arguments and results of statsmodels' function.
 
-    `method` is one of `apply`'s, or an alias from statsmodels, in any case. `maxiter`
-    and `is_sorted` are accepted and have no effect. `options` go to `apply`.
+    The default method is BU, which needs independent p-values. Only methods that control the
+    family-wise error rate are offered.
+
+    Parameters
+    ----------
+    pvals : array_like
+        One family of p-values, in one dimension. It is never modified.
+    alpha : float, default 0.05
+        The family-wise error rate to keep.
+    method : str, default "bu"
+        Any method of `apply`, or one of statsmodels' aliases: "b", "bonf", "s", "h", "hs", "sh",
+        "simes-hochberg" or "ho". Case does not matter.
+    maxiter : int, default 1
+        Has no effect: statsmodels uses it for false discovery rates only.
+    is_sorted : bool, default False
+        Has no effect: the p-values are sorted in any case.
+    returnsorted : bool, default False
+        Return the arrays in ascending order of p, instead of the order of `pvals`.
+    **options
+        Keywords of `apply`, such as `power`, `theta`, `tables` or `nan_policy`.
+
+    Returns
+    -------
+    reject : ndarray of bool
+        Whether each hypothesis is rejected. It equals ``adjusted <= alpha``.
+    adjusted : ndarray of float
+        The adjusted p-values; NaN for a p-value that was omitted.
+    alpha_sidak : float
+        Sidak's level for one test of K, ``1 - (1 - alpha) ** (1 / K)``, whatever the method.
+    alpha_bonferroni : float
+        Bonferroni's level for one test of K, ``alpha / K``, whatever the method.
+
+    Raises
+    ------
+    TableRangeError
+        If the table does not cover the design.
+    TableError
+        If the table is damaged or unreadable.
+    ValueError
+        For a false discovery rate method, for input that is not one family of numbers from 0 to
+        1, and for any other bad option.
+
+    See Also
+    --------
+    apply : Batches of families, labels, critical values and explanations.
+
+    Notes
+    -----
+    An adjusted p-value of a method that uses a table is the smallest alpha that rejects, with
+    theta held fixed. Beyond the table's alphas it is an upper bound: 1 above them, and below
+    them the smallest of those alphas or a classical adjusted value, whichever is less. `apply`
+    marks these in `adjusted_is_bound`.
+
+    Examples
+    --------
+    >>> p = [0.053, 0.048, 0.0008, 0.035]
+    >>> reject, adjusted, _, alpha_bonferroni = multipletests(p)
+    >>> reject.tolist(), alpha_bonferroni
+    ([False, True, True, True], 0.0125)
+    >>> multipletests(p, method="holm")[1].round(4).tolist()
+    [0.105, 0.105, 0.0032, 0.105]
     """
     name = method.lower() if isinstance(method, str) else method
     if isinstance(name, str):
@@ -46,13 +108,32 @@ def multipletests(
         name = _ALIASES.get(name, name)
     check_choice("method", name, METHODS)
 
-    result = apply(pvals, alpha, method=name, **options)
-    p, alpha = np.asarray(result.p), result.alpha
-    if p.ndim != 1:
-        raise ValueError(f"pvals has shape {p.shape}; give one family, or use butables.apply")
-    k = max(result.k, 1)
-    reject, adjusted = np.array(result.reject), np.array(result.adjusted)
+    plain = not options and type(alpha) is float
+    if short := plain and read_short_family(pvals, DEFAULT_AXIS, "raise", None):
+        p, ascending = short
+        k = len(ascending)
+        adjusted = method_for(_default_settings(name, alpha), None, k, k, None).adjust_short(
+            p, ascending
+        )
+        reject = adjusted <= alpha
+    else:
+        result = apply(pvals, alpha, method=name, **options)
+        p, alpha = np.asarray(result.p), result.alpha
+        if p.ndim != 1:
+            raise ValueError(f"pvals has shape {p.shape}; give one family, or use butables.apply")
+        k = max(result.k, 1)
+        reject, adjusted = np.array(result.reject), np.array(result.adjusted)
     if returnsorted:
         order = np.argsort(p, kind="stable")
         reject, adjusted = reject[order], adjusted[order]
-    return reject, adjusted, float(sidak(np.array(alpha), 1 / k)), alpha / k
+    return reject, adjusted, _sidak_level(alpha, k), alpha / k
+
+
+@lru_cache(maxsize=CACHED_DESIGNS)
+def _default_settings(method: str, alpha: float) -> Settings:
+    return read_settings(method, alpha, "mix", None, None, DEFAULT_PRIOR)
+
+
+@lru_cache(maxsize=CACHED_DESIGNS)
+def _sidak_level(alpha: float, k: int) -> float:
+    return float(sidak(np.array(alpha), 1 / k))

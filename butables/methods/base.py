@@ -45,6 +45,11 @@ class Method(ABC):
     def adjusted(self, p: Floats, reject: Bools) -> Floats:
         """Adjusted p-values that are at most alpha exactly where `reject` is set."""
 
+    def adjust_short(self, p: Floats, ascending: list[float]) -> Floats:
+        """The adjusted p-values of one short family, whose sorted values are already at hand."""
+        adjusted: Floats = self.adjusted(p[None], self.reject_short(p, ascending)[None])[0]
+        return adjusted
+
     @abstractmethod
     def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
         """Where the adjusted p-value is only an upper bound."""
@@ -74,18 +79,24 @@ class SymmetricMethod(Method):
         return p <= cutoffs[:, None]
 
     def adjusted(self, p: Floats, reject: Bools) -> Floats:
-        order = np.argsort(p, axis=1)
-        sorted_p = np.take_along_axis(p, order, axis=1)
-        return _unsort(self.adjust_sorted(sorted_p, reject.sum(axis=1)), order)
+        order = _flat_order(p)
+        return _unsort(self.adjust_sorted(p.take(order), reject.sum(axis=1)), order)
 
     def critical(self, p: Floats) -> Floats:
         # A stable sort gives ties the same order here as in explanations and plots.
-        order = np.argsort(p, axis=1, kind="stable")
-        sorted_p = np.take_along_axis(p, order, axis=1)
-        return _unsort(np.array([self.critical_sorted(family) for family in sorted_p]), order)
+        order = _flat_order(p, stable=True)
+        return _unsort(np.array([self.critical_sorted(family) for family in p.take(order)]), order)
+
+
+def _flat_order(p: Floats, *, stable: bool = False) -> Ints:
+    """The positions in the flattened block that sort each family."""
+    order = p.argsort(axis=1, kind="stable" if stable else None)
+    if len(p) > 1:
+        order += np.arange(len(p))[:, None] * p.shape[1]
+    return order
 
 
 def _unsort(values: Floats, order: Ints) -> Floats:
     restored = np.empty(order.shape)
-    np.put_along_axis(restored, order, values, axis=1)
+    restored.ravel()[order] = values
     return restored

@@ -1,11 +1,13 @@
 """The methods that need no table."""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from butables.design.model import Bools, Floats, Ints
 from butables.design.nulls import INDEPENDENT
 from butables.methods.base import SymmetricMethod
-from butables.rules import classical
+from butables.rules import classical, classical_scalar
 
 _ANY_DEPENDENCE = "valid p-values, with any dependence between them"
 _POSITIVE_DEPENDENCE = "independent or positively dependent p-values"
@@ -18,9 +20,32 @@ _ASSUMPTIONS = {
 
 
 class Classical(SymmetricMethod):
+    _is_short = False  # as in a pickle that holds no such attribute
+
     def __init__(self, name: str, k: int, alpha: float) -> None:
         self.name, self.k, self.alpha = name, k, alpha
         self.assumption = _ASSUMPTIONS.get(name, INDEPENDENT.assumption)
+        self._is_short = (
+            0 < k <= classical_scalar.LONGEST_FAMILY and name in classical_scalar.ADJUSTERS
+        )
+
+    def reject_short(self, p: Floats, ascending: list[float]) -> Bools:
+        if not self._is_short:
+            return super().reject_short(p, ascending)
+        count = bisect_right(classical_scalar.adjust(self.name, ascending), self.alpha)
+        return p <= (ascending[count - 1] if count else -1.0)
+
+    def adjust_short(self, p: Floats, ascending: list[float]) -> Floats:
+        if not self._is_short:
+            sorted_p = np.array(ascending)
+            return classical.adjust(self.name, sorted_p[None]).take(sorted_p.searchsorted(p))
+        by_p = dict(zip(ascending, classical_scalar.adjust(self.name, ascending), strict=True))
+        return np.array([by_p[value] for value in p.tolist()])
+
+    def adjusted(self, p: Floats, reject: Bools) -> Floats:
+        if len(p) == 1 and self._is_short:
+            return self.adjust_short(p[0], sorted(p[0].tolist()))[None]
+        return super().adjusted(p, reject)
 
     def count_sorted(self, sorted_p: Floats) -> Ints:
         counts: Ints = np.count_nonzero(classical.adjust(self.name, sorted_p) <= self.alpha, axis=1)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from butables.methods.base import SymmetricMethod
 from butables.methods.below_table import classical_under, extend_below
 from butables.rules import last_step, walk, walk_block
 from butables.rules.adjusted import smallest_alphas
+from butables.rules.walk_adjusted import solved_alphas
+from butables.rules.walk_curves import Curves
 from butables.rules.walk_repeated import RepeatedWalk
 from butables.rules.walk_scalar import ScalarWalk
 from butables.storage.alpha_cubics import AlphaCubics
@@ -17,6 +20,8 @@ from butables.storage.surface import AlphaProfile, Surface
 
 # Cubics stay in the cache of designs, so they must be small.
 _LONGEST_CUBICS = 50
+# Those of longer families take a kilobyte for each level, and only the last few are kept.
+_RECENT_CURVES = 4
 
 # Given rows of a block, and an alpha and a row of thresholds for each, the rows' counts.
 BlockCounter = Callable[[Ints, Floats, Floats], Ints]
@@ -109,8 +114,15 @@ class Tabulated(SymmetricMethod):
         return adjusted
 
 
+@lru_cache(maxsize=_RECENT_CURVES)
+def _recent_curves(surface: Surface, k: int, theta: float) -> Curves:
+    cubics = AlphaCubics(surface.along_alpha(k, theta))
+    return Curves(cubics.nodes, cubics.coefficients, float(surface.alpha[-1]))
+
+
 class BottomUp(Tabulated):
     _scalar_walk: ScalarWalk | None = None
+    _short_curves: Curves | None = None
 
     def reject_short(self, p: Floats, ascending: list[float]) -> Bools:
         if self._scalar_walk is None:
@@ -127,6 +139,26 @@ class BottomUp(Tabulated):
 
     def counter(self, sorted_p: Floats) -> BlockCounter:
         return RepeatedWalk(sorted_p, self.alternative, self.weight).count_rejections
+
+    def _adjust_within_table(self, sorted_p: Floats, rejected: Ints) -> Floats:
+        curves = self._curves()
+        if curves is None or not curves.solvable:
+            return super()._adjust_within_table(sorted_p, rejected)
+        return solved_alphas(
+            sorted_p, self.alpha, rejected, self._span(), curves, self.alternative, self.weight
+        )
+
+    def _curves(self) -> Curves | None:
+        if (
+            self._short_curves
+            or not self.surface.design.interpolated
+            or self.surface.alpha.size < 2
+        ):
+            return self._short_curves
+        curves = _recent_curves(self.surface, self.k, self.at[1])
+        if self.k <= _LONGEST_CUBICS:
+            self._short_curves = curves
+        return curves
 
     def critical_sorted(self, sorted_p: Floats) -> Floats:
         return walk.critical_values(

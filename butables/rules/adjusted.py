@@ -20,6 +20,7 @@ Bits = NDArray[np.int64]
 
 # Grid points end in this many zero bits, which puts them at most 2**-20 apart, relatively.
 _GRID_SHIFT = 32
+_GRID_MASK = (1 << _GRID_SHIFT) - 1
 # A round costs about as much in overhead as walking this many p-values.
 _ROUND_VALUES = 6144
 _CHUNK_VALUES = 1 << 16
@@ -71,6 +72,16 @@ def smallest_alphas(
         else:
             brackets = _narrow(brackets, count, k)
     return np.minimum.accumulate(marks[:, :0:-1], axis=1)[:, ::-1]
+
+
+def grid_above(alphas: Floats) -> Floats:
+    """The first grid point at or above each alpha."""
+    return ((alphas.view(np.int64) + _GRID_MASK) & ~_GRID_MASK).view(np.float64)
+
+
+def one_grid_above(alpha: float) -> float:
+    spacing = math.ulp(alpha) * (_GRID_MASK + 1)
+    return math.ceil(alpha / spacing) * spacing
 
 
 def _ladder(sorted_p: Floats, alpha: float, span: tuple[float, float], count: Counter) -> Floats:

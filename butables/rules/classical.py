@@ -14,8 +14,8 @@ from butables.rules.simes import simes_of_largest
 
 # Families are adjusted this many p-values at a time, which keeps the temporaries in cache.
 _BLOCK_VALUES = 1 << 15
-_DECIMAL_GRID = 1e13
-_ROUNDING = 1 + 4 * float(np.finfo(float).eps)
+DECIMAL_GRID = 1e13
+ROUNDING = 1 + 4 * float(np.finfo(float).eps)
 
 
 def adjust(method: str, sorted_p: Floats) -> Floats:
@@ -72,8 +72,8 @@ def within_share(p: Floats, divisor: Ints, alpha: float | Floats) -> Bools:
 
 def _settle(values: Floats) -> Floats:
     """Lower to a short decimal what only rounding put above it, so that 3 * 0.1 <= 0.3."""
-    decimal = np.rint(values * _DECIMAL_GRID) / _DECIMAL_GRID
-    return np.minimum(values, np.where(values <= decimal * _ROUNDING, decimal, values))
+    decimal = np.rint(values * DECIMAL_GRID) / DECIMAL_GRID
+    return np.minimum(values, np.where(values <= decimal * ROUNDING, decimal, values))
 
 
 def _remaining(sorted_p: Floats) -> Floats:

@@ -9,13 +9,29 @@ from butables.design.model import Floats
 
 # Up to this K, trying every term is quicker than searching for the least one.
 DIRECT_LIMIT = 128
+_FEW_TERMS = 1 << 15
 
 
 def simes_of_largest(sorted_p: Floats) -> Floats:
     """Column m - 1 holds the Simes p-value of the m largest. No row ever increases."""
     descending = sorted_p[:, ::-1]
-    least_terms = _try_every_term if sorted_p.shape[1] <= DIRECT_LIMIT else _divide_and_conquer
-    return np.minimum.accumulate(least_terms(descending), axis=1)
+    families, k = sorted_p.shape
+    if k > DIRECT_LIMIT:
+        least = _divide_and_conquer(descending)
+    elif families * k * k <= _FEW_TERMS:
+        least = _all_terms_at_once(descending)
+    else:
+        least = _try_every_term(descending)
+    return np.minimum.accumulate(least, axis=1)
+
+
+def _all_terms_at_once(descending: Floats) -> Floats:
+    """`_try_every_term` without its loop, for so few families that the loop is the cost."""
+    r = np.arange(descending.shape[1], dtype=float)[:, None]
+    m = r.T + 1
+    terms = descending[:, :, None] * (m / np.maximum(m - r, 1))
+    least: Floats = terms.min(axis=1, where=r < m, initial=np.inf)
+    return least
 
 
 def _try_every_term(descending: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A fast path for reading a short row of thresholds at many alphas."""
+"""Thresholds as cubics in alpha, to read them at many alphas or to solve for one."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from butables.design.model import Floats, z_scores
 from butables.storage.surface import AlphaProfile
 
 _SAMPLES = np.linspace(0, 1, 4)
+_TO_POWERS = np.array([[-9, 27, -27, 9], [18, -45, 36, -9], [-11, 18, -9, 2], [2, 0, 0, 0]]) / 2
 
 
 class AlphaCubics:
@@ -18,24 +19,22 @@ class AlphaCubics:
     def __init__(self, profile: AlphaProfile) -> None:
         from scipy.special import ndtr
 
-        self._nodes = z_scores(profile.surface.alpha)
-        self._widths = np.diff(self._nodes)
-        z = self._nodes[:-1] + _SAMPLES[:, None] * self._widths
+        self.nodes = z_scores(profile.surface.alpha)
+        self._widths = np.diff(self.nodes)
+        z = self.nodes[:-1] + _SAMPLES[:, None] * self._widths
         sampled = profile.scaled_thresholds(ndtr(z).ravel())
         self._levels = profile.k - 1
         positive = np.count_nonzero(sampled[0])  # a surface's zeros fill its last levels
         logs = np.log(sampled[:, :positive]).reshape(*z.shape, positive)
         # Indexed [power, level, cell], the highest power first.
-        self._coefficients = np.einsum(
-            "ps,scl->plc", np.linalg.inv(np.vander(_SAMPLES)), logs, order="C"
-        )
+        self.coefficients = np.ascontiguousarray(np.tensordot(_TO_POWERS, logs, 1).swapaxes(1, 2))
 
     def scaled_thresholds(self, alphas: Floats) -> Floats:
         """The scaled t_2 .. t_k, one row for each alpha."""
         z = z_scores(alphas)
-        cell = self._nodes[1:-1].searchsorted(z)
-        u = (z - self._nodes[cell]) / self._widths[cell]
-        a, b, c, d = self._coefficients.take(cell, axis=2)
+        cell = self.nodes[1:-1].searchsorted(z)
+        u = (z - self.nodes[cell]) / self._widths[cell]
+        a, b, c, d = self.coefficients.take(cell, axis=2)
         thresholds = np.zeros((self._levels, len(alphas)))
         np.exp(((a * u + b) * u + c) * u + d, out=thresholds[: len(d)])
         return thresholds.T

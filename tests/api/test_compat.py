@@ -8,6 +8,7 @@ from reference import two_group_p
 from statsmodels.stats.multitest import multipletests as theirs
 
 import butables
+from butables.rules.classical import CLASSICAL_METHODS
 
 P = two_group_p(np.random.default_rng(3), 12)
 ALIASES = [
@@ -76,3 +77,35 @@ def test_ends_of_the_range(method):
 def test_refusals(p, method, message):
     with pytest.raises(ValueError, match=message):
         butables.multipletests(p, method=method)
+
+
+@pytest.mark.parametrize("method", ["bu", "improved-hommel", *CLASSICAL_METHODS])
+@pytest.mark.parametrize("k", [1, 4, 24, 25, 100])
+def test_plain_input_gets_what_a_batch_gets(method, k):
+    p = two_group_p(np.random.default_rng(k), (4, k), theta=-4)
+    p[::2] = p[::2].round(2)
+    batch = butables.apply(p, method=method, axis=1)
+    for row, family in enumerate(p):
+        given = family.copy()
+        reject, adjusted, _, _ = butables.multipletests(given, method=method)
+        assert_array_equal(given, family)
+        assert reject.flags.writeable
+        assert adjusted.flags.writeable
+        alone = butables.apply(family, method=method)
+        for ours in ((reject, adjusted), (alone.reject, alone.adjusted)):
+            assert_array_equal(ours, (batch.reject[row], batch.adjusted[row]))
+
+
+@pytest.mark.parametrize(
+    ("p", "alpha", "message"),
+    [
+        ([0.01, 0.02], 5.0, "alpha is 5"),
+        ([0.01, 0.02], float("nan"), "alpha is nan"),
+        ([0.01, 0.02], [0.05], r"alpha is \[0.05\]"),
+        ([0.01, 0.02], 0.7, "the table covers"),
+        (np.array([0.01, 1.5]), 0.05, r"p\[1\] is 1.5"),
+    ],
+)
+def test_plain_input_is_checked_like_any_other(p, alpha, message):
+    with pytest.raises((ValueError, butables.TableRangeError), match=message):
+        butables.multipletests(p, alpha)

@@ -14,3 +14,4 @@ def test_matches_the_definition(k):
         [(p[-m:] * m / np.arange(1, m + 1)).min() for m in range(1, k + 1)] for p in families
     ]
     assert_allclose(simes_of_largest(families), expected, rtol=1e-14)
+    assert simes_of_largest(families[:1]).tolist() == simes_of_largest(families)[:1].tolist()

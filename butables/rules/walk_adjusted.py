@@ -1,0 +1,45 @@
+"""BU's adjusted p-values, from the alphas at which the steps of its walk pass."""
+
+import math
+
+import numpy as np
+
+from butables.design.model import Alternative, Floats, Ints
+from butables.rules import walk_solved, walk_solved_block
+from butables.rules.walk_curves import Curves
+from butables.rules.walk_solved import terms_of
+
+# With longer families or fewer of them, it is quicker to take them one by one.
+_LONGEST_IN_BLOCK = 200
+_FEWEST_IN_BLOCK = 32
+
+
+def solved_alphas(
+    sorted_p: Floats,
+    alpha: float,
+    rejected: Ints,
+    span: tuple[float, float],
+    curves: Curves,
+    alternative: Alternative,
+    weight: float,
+) -> Floats:
+    """What `adjusted.smallest_alphas` searches for, given curves that are solvable."""
+    n, k = sorted_p.shape
+    low, high = span
+    if k <= _LONGEST_IN_BLOCK and n >= _FEWEST_IN_BLOCK:
+        terms = terms_of(np.ascontiguousarray(sorted_p.T[::-1]), high, alternative, weight)
+        passing = walk_solved_block.passing_alphas(terms, curves, weight).T
+    else:
+        passing = np.empty((n, k))
+        for row in range(n):
+            terms = terms_of(sorted_p[row, ::-1], high, alternative, weight)
+            passing[row] = walk_solved.passing_alphas(terms, curves, weight)
+    # A hypothesis is rejected once its own step and those of all smaller p-values pass.
+    adjusted = np.maximum.accumulate(passing[:, ::-1], axis=1)
+    adjusted = np.where(adjusted == np.inf, 1.0, np.maximum(np.minimum(adjusted, high), low))
+    # Rounding up must not contradict the decisions.
+    return np.where(
+        np.arange(k) < rejected[:, None],
+        np.minimum(adjusted, alpha),
+        np.maximum(adjusted, math.nextafter(alpha, 1)),
+    )

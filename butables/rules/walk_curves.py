@@ -1,0 +1,108 @@
+"""Thresholds as curves in alpha, and the alpha from which a score passes each.
+
+Row l of every array here belongs to the walk's step l, counted from 0. Row 0 has no threshold.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+
+import numpy as np
+
+from butables.design.model import Floats, Ints
+from butables.rules.adjusted import grid_above, one_grid_above
+
+# From a cubic's powers, the highest first, to the control points that enclose it on 0..1.
+_TO_CONTROLS = np.array([[0, 0, 0, 1], [0, 0, 1 / 3, 1], [0, 1 / 3, 2 / 3, 1], [1, 1, 1, 1]])
+# Slopes within this ratio make each of Newton's steps at least halve the error.
+_SLOPE_RATIO = 1.5
+_LEAST_SLOPE = 0.01
+# In shares of a cell. A last step this short leaves an error of about its square, which the
+# allowance covers, along with rounding.
+_LAST_STEP = 1e-5
+_ALLOWANCE = 2e-9
+
+
+class Curves:
+    """Each -log t as a rising cubic between nodes, which are normal quantiles of alpha.
+
+    A score's *shortfall* is its negated logarithm. It passes where the curve is above that.
+    Alphas are rounded up to the grid of `adjusted`; 0 and infinity lie beyond the nodes.
+    """
+
+    def __init__(self, nodes: Floats, log_thresholds: Floats, top_alpha: float) -> None:
+        """`log_thresholds` is indexed [power, level from 2, cell], the highest power first."""
+        self.nodes, self.widths, self.top_alpha = nodes, np.diff(nodes), top_alpha
+        _, positive, self.cells = log_thresholds.shape
+        self.steps = positive + 1  # later steps have zero thresholds
+        self.powers = np.zeros((4, self.steps, self.cells))
+        np.negative(log_thresholds, out=self.powers[:, 1:])
+        self.at_nodes = np.column_stack([self.powers[3], self.powers[:, :, -1].sum(axis=0)])
+
+        controls = self.controls(slice(1, None))
+        slopes = 3 * np.diff(controls, axis=0)
+        least = slopes.min(axis=0)
+        self.solvable = bool(
+            least.min() >= _LEAST_SLOPE and (slopes.max(axis=0) <= _SLOPE_RATIO * least).all()
+        )
+        # Bounds, over all alphas, on log(t / the t of the step before); infinite at the ends.
+        growth = controls[:, :-1] - controls[:, 1:]
+        self.least_growth = np.concatenate(
+            [[-np.inf] * 2, growth.min(axis=0).min(axis=1), [-np.inf]]
+        )
+        self.most_growth = np.append([np.inf] * 2, growth.max(axis=0).max(axis=1))
+
+    def controls(self, steps: Ints | slice) -> Floats:
+        """Indexed [point, step, cell]. One curve is under another if all four points are."""
+        return np.tensordot(_TO_CONTROLS, self.powers[:, steps], 1)
+
+    def passing_alphas(self, step: int, shortfalls: Floats) -> Floats:
+        """The alpha from which each score passes one step's threshold."""
+        at_nodes = self.at_nodes[step]
+        alphas = np.where(shortfalls < at_nodes[0], 0.0, np.inf)
+        inside = np.flatnonzero((shortfalls >= at_nodes[0]) & (shortfalls < at_nodes[-1]))
+        shortfalls = shortfalls[inside]
+        cells = at_nodes[1:-1].searchsorted(shortfalls, "right")
+        alphas[inside] = self.crossings(step, cells, shortfalls)
+        return alphas
+
+    def crossings(self, steps: int | Ints, cells: Ints, shortfalls: Floats) -> Floats:
+        """The same for scores whose cell is known."""
+        from scipy.special import ndtr
+
+        a, b, c, d = self.powers.reshape(4, -1).take(steps * self.cells + cells, axis=1)
+        d -= shortfalls
+        u = d / -(a + b + c)
+        while u.size:
+            cubic = a * u
+            square = cubic + b
+            linear = square * u + c
+            move = (linear * u + d) / ((cubic + square) * u + linear)
+            u -= move
+            if np.abs(move).max() < _LAST_STEP:
+                break
+        z = (u + _ALLOWANCE) * self.widths.take(cells) + self.nodes.take(cells)
+        return np.minimum(grid_above(ndtr(z)), self.top_alpha)
+
+    def scalar_solver(self) -> Callable[[int, float], float]:
+        """`passing_alphas` for one score at a time, in plain Python."""
+        cubes, squares, slopes, _ = (power.data for power in self.powers.reshape(4, -1))
+        at_nodes, nodes, widths = self.at_nodes.ravel().data, self.nodes.data, self.widths.data
+        cells, top_alpha, erfc, to_erfc = self.cells, self.top_alpha, math.erfc, -math.sqrt(0.5)
+
+        def passing_alpha(step: int, shortfall: float) -> float:
+            first = step * (cells + 1)
+            cell = bisect_right(at_nodes, shortfall, first, first + cells + 1) - 1 - first
+            if not 0 <= cell < cells:
+                return 0.0 if cell < 0 else math.inf
+            at = step * cells + cell
+            a, b, c, d = cubes[at], squares[at], slopes[at], at_nodes[first + cell] - shortfall
+            u, move = -d / (a + b + c), 1.0
+            while abs(move) >= _LAST_STEP:
+                move = (((a * u + b) * u + c) * u + d) / ((3 * a * u + 2 * b) * u + c)
+                u -= move
+            z = (u + _ALLOWANCE) * widths[cell] + nodes[cell]
+            alpha = one_grid_above(erfc(z * to_erfc) / 2)
+            return alpha if alpha < top_alpha else top_alpha
+
+        return passing_alpha
