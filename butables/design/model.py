@@ -72,6 +72,14 @@ def z_scores(p: Floats) -> Floats:
     return z
 
 
+def subset_sums(values: Floats) -> Floats:
+    """The sum of the rows of `values` over every subset, indexed by bitmask."""
+    sums = np.zeros((2 ** len(values), values.shape[1]))
+    for i, row in enumerate(values):
+        np.add(sums[: 2**i], row, out=sums[2**i : 2 ** (i + 1)])
+    return sums
+
+
 @dataclass(frozen=True)
 class Alternative:
     """The design alternative: one negative effect, or a mixture of them."""

@@ -3,11 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
+from butables.design.arms import Arms
+from butables.design.checks import count_within, number_within
 from butables.design.model import Floats
 
 Attributes = dict[str, str | int | float]
@@ -115,6 +117,50 @@ class Sampled(NullModel):
         return {"rho": 0.0, "custom_null": self.description}
 
 
+@dataclass(frozen=True)
+class SharedControl(NullModel):
+    """t tests of arms against one control. Their correlation and df are axes of the surface.
+
+    The score integrates over the control's error by a fixed rule, which the thresholds depend on.
+    """
+
+    sides: int
+    max_imbalance: float  # the widest ratio of two arms' sizes that the audit covers
+    nodes: int = 32
+    node_limit: float = 6.2
+    z_limit: float = 9.0
+
+    axes = ("alpha", "theta", "rho", "inverse_df")
+    format_version = 2
+
+    @property
+    def assumption(self) -> str:
+        return "normal data of one variance, in independent groups that share a control"
+
+    @property
+    def tag(self) -> str:
+        return f"control-{self.sides}-sided"
+
+    def draw(
+        self, rng: np.random.Generator, n: int, k: int, rho: float = 0.5, df: float = math.inf
+    ) -> Floats:
+        arms = Arms.equal(k, rho, df, self.sides)
+        return arms.p_values(arms.draw(rng, n))
+
+    def to_attributes(self) -> Attributes:
+        return {"null": "shared-control", **asdict(self)}
+
+    @classmethod
+    def from_attributes(cls, attributes: Attributes) -> "SharedControl":
+        return cls(
+            count_within("sides", attributes["sides"], 1, 2),
+            number_within("max_imbalance", attributes["max_imbalance"], 1, 1000, ends=True),
+            count_within("nodes", attributes["nodes"], 2, 256),
+            number_within("node_limit", attributes["node_limit"], 1, 10, ends=True),
+            number_within("z_limit", attributes["z_limit"], 1, 10, ends=True),
+        )
+
+
 INDEPENDENT = Independent()
 
 
@@ -126,7 +172,9 @@ def p_value_null(rho: float, description: str) -> NullModel:
 
 
 # From format 2, a model is stored under the name in its `null` attribute.
-_READERS: dict[str, Callable[[Attributes], NullModel]] = {}
+_READERS: dict[str, Callable[[Attributes], NullModel]] = {
+    "shared-control": SharedControl.from_attributes,
+}
 
 
 def read_null(attributes: Mapping[str, str | int | float]) -> NullModel:

@@ -7,12 +7,12 @@ alone, so the score is linear in g_i, and J asks g_i to exceed a number that is 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from butables.design.model import Alternative, Bools, Floats, Ints, scale_of, z_scores
+from butables.design.model import Alternative, Bools, Floats, scale_of, subset_sums, z_scores
+from butables.rules.closure import subsets_by_size
 
 # Subsets times families in one block, which keeps its arrays in the processor's cache.
 _BLOCK_CELLS = 2**16
@@ -95,14 +95,14 @@ def _close(
     floor, slope = (1 - weight) / scale_of(weight), weight / scale_of(weight)
     h = floor + slope * g
     # A zero scores infinitely, so only the subsets without it count: as good as leaving it out.
-    log_products = _subset_sums(np.where(p > 0, np.log(h), np.inf))
+    log_products = subset_sums(np.where(p > 0, np.log(h), np.inf))
     inverse_products = np.exp(-np.maximum(log_products, _SMALLEST_LOG_PRODUCT))
-    f_sums = _subset_sums(g / h).ravel()
+    f_sums = subset_sums(g / h).ravel()
     columns = np.arange(families)
 
     rejected = np.zeros((2**k, families), np.uint8)
     f_rejected = np.zeros((2**k, families))
-    for size, (subsets, members) in enumerate(_levels(k), 1):
+    for size, (subsets, members) in enumerate(subsets_by_size(k), 1):
         if size == 1:
             passed = (p <= alpha) * members
         else:
@@ -116,22 +116,3 @@ def _close(
 
     share = 1 / (1 + slope * f_rejected)
     return Closure(thresholds, rejected, inverse_products * share, floor * f_rejected * share)
-
-
-def _subset_sums(values: Floats) -> Floats:
-    """The sum of the rows of `values` over every subset."""
-    sums = np.zeros((2 ** len(values), values.shape[1]))
-    for i, row in enumerate(values):
-        np.add(sums[: 2**i], row, out=sums[2**i : 2 ** (i + 1)])
-    return sums
-
-
-@cache
-def _levels(k: int) -> list[tuple[Ints, NDArray[np.uint8]]]:
-    """For each size from 1 to k: its subsets, and for each of them its members' bits."""
-    levels = []
-    for size in range(1, k + 1):
-        subsets = [subset for subset in range(2**k) if subset.bit_count() == size]
-        members = [[1 << i for i in range(k) if subset >> i & 1] for subset in subsets]
-        levels.append((np.array(subsets, np.intp), np.array(members, np.uint8)))
-    return levels

@@ -13,18 +13,32 @@ from butables.storage.interpolation import stencil, weight_matrix
 
 
 class Scale(NamedTuple):
-    """The values that an axis may hold, and its transform for one value and for many."""
+    """The values that an axis may hold, and its transform: of one value, of many, and back."""
 
     low: float
     high: float
     one: Callable[[float], float] = float
     many: Callable[[Floats], Floats] = np.asarray
+    inverse: Callable[[Floats], Floats] = np.asarray
+
+
+def _normal_cdf(z: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    p: Floats = ndtr(z)
+    return p
 
 
 SCALES = {
-    "alpha": Scale(1e-300, 1 - 1e-9, normal_quantile, z_scores),
+    "alpha": Scale(1e-300, 1 - 1e-9, normal_quantile, z_scores, _normal_cdf),
     "theta": Scale(STRONGEST_THETA, -1e-9),
-    "rho": Scale(0.0, 0.99, lambda rho: -math.log1p(-rho), lambda rho: -np.log1p(-rho)),
+    "rho": Scale(
+        0.0,
+        0.99,
+        lambda rho: -math.log1p(-rho),
+        lambda rho: -np.log1p(-rho),
+        lambda x: -np.expm1(-x),
+    ),
     "inverse_df": Scale(0.0, 1.0),
 }
 
@@ -42,6 +56,14 @@ class Axis:
     def positions(self) -> list[float]:
         """The nodes, transformed."""
         return [self.scale.one(node) for node in self.nodes.tolist()]
+
+    def at(self, shares: Floats) -> Floats:
+        """The values that lie these shares of the way along the axis, on its own scale."""
+        first, last = self.positions[0], self.positions[-1]
+        values = self.scale.inverse(first + shares * (last - first))
+        # Rounding must neither leave the axis nor miss its ends.
+        low, high = self.nodes[[0, -1]]
+        return np.where(shares <= 0, low, np.where(shares >= 1, high, np.clip(values, low, high)))
 
     def stencil(self, value: float, points: int) -> tuple[slice, list[float]]:
         """The `points` nodes around one value, and their weights."""

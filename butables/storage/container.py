@@ -16,7 +16,7 @@ from butables.design.nulls import Attributes
 from butables.errors import TableError
 
 FORMAT_NAME = "butables"
-FORMAT_VERSION = 1  # the newest that this release reads
+FORMAT_VERSION = 2  # the newest that this release reads
 MAX_FILE_BYTES = 256 * 2**20
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUPERBLOCK_BYTES = 48  # HDF5 notices truncation only after these

@@ -20,7 +20,8 @@ from butables.storage.subsets import SubsetDesign
 from butables.storage.surface import Surface
 from butables.version import __version__
 
-SHIPPED_NAME = "butables.h5"
+# One shipped file for each kind of test, so that no user waits for the other's to load.
+SHIPPED_NAME, CONTROL_NAME = "butables.h5", "control.h5"
 
 TablePath = str | os.PathLike[str]
 Entry = Surface | SubsetDesign
@@ -93,17 +94,17 @@ def _read_entry(section: Section) -> Entry:
     return _READERS[kind](section)
 
 
-def shipped_path() -> str:
-    """The shipped table: inside the package once installed, beside it in a checkout."""
+def shipped_path(name: str = SHIPPED_NAME) -> str:
+    """A shipped table: inside the package once installed, beside it in a checkout."""
     package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
     installed = os.path.isdir(os.path.join(package, "tables"))
-    return os.path.join(package if installed else os.path.dirname(package), "tables", SHIPPED_NAME)
+    return os.path.join(package if installed else os.path.dirname(package), "tables", name)
 
 
-def load_table(path: TablePath | None = None) -> Table:
+def load_table(path: TablePath | None = None, shipped: str = SHIPPED_NAME) -> Table:
     """The table at `path`, or the shipped one. A file is read again only if it has changed."""
     if path is None:
-        return _load_shipped()
+        return _load_shipped(shipped)
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"tables is {path!r}; expected the path of a table file")
     try:
@@ -115,8 +116,8 @@ def load_table(path: TablePath | None = None) -> Table:
 
 
 @cache
-def _load_shipped() -> Table:
-    return read_table(shipped_path())
+def _load_shipped(name: str) -> Table:
+    return read_table(shipped_path(name))
 
 
 @lru_cache(maxsize=8)

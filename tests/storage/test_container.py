@@ -91,7 +91,7 @@ def test_someone_elses_hdf5(copy):
 
 def test_a_newer_format(copy):
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
         file["new"] = ["anything"]
     assert "upgrade butables" in refusal(copy)
 

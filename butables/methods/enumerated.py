@@ -1,0 +1,82 @@
+"""What the methods that score every subset of signed statistics have in common."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from butables.design.model import Bools, Floats, Ints
+from butables.methods.base import Method
+from butables.rules import classical
+from butables.rules.closure import DecidingSet, Verdicts, close, deciding_subset
+
+# Subsets times families in one block, which keeps its arrays in the processor's cache.
+_BLOCK_CELLS = 2**13
+
+
+class Enumerated(Method):
+    """BU on rows of signed statistics, with NaN for a hypothesis that was not tested."""
+
+    takes_gaps = True
+    thresholds: Floats  # by bitmask
+    correlations: Floats  # each subset's mean
+
+    @abstractmethod
+    def p_values(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def terms(self, t: Floats) -> Floats:
+        """The terms of every subset's score, as `close` takes them. `t` has no gaps."""
+
+    def reject(self, t: Floats) -> Bools:
+        passes = self.p_values(t) <= self.alpha
+        reject = np.zeros(t.shape, bool)
+        for rows in self.blocks(passes):
+            reject[rows] = self._verdicts(t[rows], passes[rows]).on(~np.isnan(t[rows].T)).T
+        return reject
+
+    def critical(self, t: Floats) -> Floats:
+        """There are none: a stronger statistic does not always raise a score."""
+        return np.full(t.shape, np.nan)
+
+    def deciding_sets(self, t: Floats) -> list[DecidingSet | None]:
+        """For each hypothesis of one family; None if no set had a say."""
+        verdicts = self._verdicts(t[None], self.p_values(t[None]) <= self.alpha)
+        subsets = (
+            deciding_subset(verdicts, self.thresholds, ~np.isnan(t), i) for i in range(len(t))
+        )
+        return [
+            DecidingSet(
+                members=tuple(i for i in range(len(t)) if subset >> i & 1),
+                rho=float(self.correlations[subset]),
+                score=float(verdicts.scores[subset, 0]),
+                threshold=float(self.thresholds[subset]),
+                rejected=bool(verdicts.rejected[subset, 0]),
+            )
+            if subset
+            else None
+            for subset in subsets
+        ]
+
+    @staticmethod
+    def beyond_table(p: Floats, levels: Floats, smallest_alpha: float) -> Floats:
+        """Lower the levels at the table's smallest alpha to Holm's; a lone test needs no table."""
+        tested = (~np.isnan(p)).sum(axis=1)
+        rows = np.flatnonzero((levels <= smallest_alpha).any(axis=1))
+        for k in np.unique(tested[rows]).tolist():
+            alike = rows[tested[rows] == k]
+            at = alike[:, None], np.argsort(p[alike], axis=1)[:, :k]  # gaps sort last
+            lowered = np.minimum(levels[at], classical.adjust("holm", p[at]))
+            levels[at] = np.where(levels[at] <= smallest_alpha, lowered, levels[at])
+        return np.where(tested[:, None] == 1, p, levels)
+
+    def blocks(self, hopeful: Bools) -> Iterator[Ints]:
+        """The numbers of the rows with any `hopeful` hypothesis, a few at a time."""
+        rows, step = (
+            np.flatnonzero(hopeful.any(axis=1)),
+            max(_BLOCK_CELLS // len(self.thresholds), 16),
+        )
+        return (rows[start : start + step] for start in range(0, len(rows), step))
+
+    def _verdicts(self, t: Floats, passes: Bools) -> Verdicts:
+        return close(self.terms(np.where(np.isnan(t), 0.0, t)), passes.T, self.thresholds)
