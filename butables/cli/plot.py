@@ -18,13 +18,31 @@ _CURVE_STEPS = 10
 
 @click.group("plot")
 def command() -> None:
-    """Draw power, rejection regions or thresholds."""
+    """Draw power, rejection regions or thresholds.
+
+    \b
+    Example:
+      butables plot power -k 10 -o power.png
+    """
+
+
+class _ShownWithoutOut(click.Option):
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        record = super().get_help_record(ctx)
+        return record and (record[0].replace(", --out ", " "), record[1])
 
 
 def _output_options(command: Command) -> Command:
     command = click.option("--force", is_flag=True, help="Replace an existing file.")(command)
     return click.option(
-        "-o", "--out", metavar="FILE", required=True, help="The figure: .png, .pdf, .svg and more."
+        "-o",
+        "--output",
+        "--out",
+        "out",
+        cls=_ShownWithoutOut,
+        metavar="FILE",
+        required=True,
+        help="The figure: .png, .pdf, .svg and more.",
     )(command)
 
 
@@ -37,6 +55,10 @@ def power(out: str, force: bool, gain: bool, **arguments: Any) -> None:
 
     The options are those of `butables simulate`. Unless --false-nulls is given, the settings
     run from 0 to K in at most ten steps, followed by the two-group model.
+
+    \b
+    Example:
+      butables plot power -k 5 --effect 2 --runs 5000 -m bu,hommel -o power.png
     """
     from butables.plots.power import plot_power
 
@@ -76,7 +98,12 @@ def regions(
     alpha: float,
     **design: Any,
 ) -> None:
-    """Where two methods reject, for K = 2 or 3."""
+    """Where two methods reject, for K = 2 or 3.
+
+    \b
+    Example:
+      butables plot regions -k 2 -m bu,hommel -o regions.pdf
+    """
     from butables.plots.regions import plot_pair, plot_slices, plot_solid
 
     if len(methods) != 2:
@@ -115,7 +142,12 @@ def regions(
 )
 @click.option("--tables", metavar="FILE", help="A generated table, in place of the shipped one.")
 def thresholds(out: str, force: bool, **arguments: Any) -> None:
-    """A threshold across the table's range of theta and alpha."""
+    """A threshold across the table's range of theta and alpha.
+
+    \b
+    Example:
+      butables plot thresholds -k 10 --alpha 0.01,0.05 -o thresholds.svg
+    """
     from butables.plots.thresholds import plot_thresholds
 
     _draw(out, force, lambda: plot_thresholds(**arguments))

@@ -1,4 +1,4 @@
-"""Figures, drawn through matplotlib's object interface: no backend or global state is touched."""
+"""Figures, drawn through matplotlib's object interface: no backend or setting is left changed."""
 
 from butables.support.extras import import_extra
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from butables.design.model import Bools, Floats
-from butables.plots.style import BLUE, GREY, VERMILION, new_figure, tidy
+from butables.plots.style import BLUE, GREY, VERMILION, new_figure, printed_name, tidy, typeset
 from butables.plots.text import set_literal
 
 MOST_LABELS = 30
@@ -40,16 +40,18 @@ def plot_decisions(
     ax.plot(edges, heights, drawstyle="steps-post", color=VERMILION, label="critical value")
     _draw_points(ax, p, reject, floor)
 
-    ax.set(yscale="log", ylim=(floor / 1.5, 1.5), xlim=edges[[0, -1]], ylabel="p-value")
+    ax.set(yscale="log", ylim=(floor / 1.5, 1.5), xlim=edges[[0, -1]], ylabel="$p$-value")
     _name_ranks(ax, None if labels is None else [labels[i] for i in order], p.size)
     ax.set_title(" ", fontsize="medium")
-    set_literal(ax.title, title, limit=200)
+    method, comma, design = title.partition(",")
+    set_literal(ax.title, printed_name(method) + comma + typeset(design), limit=200)
     ax.title.set_text(textwrap.fill(ax.title.get_text(), 80))
     # Finding the best place is slow among many points, and sorted p-values leave this corner.
     ax.legend(
         loc="best" if p.size <= MOST_VECTOR_POINTS else "upper left",
         title=f"{np.count_nonzero(reject):,} of {p.size:,} rejected",
         fontsize="small",
+        title_fontsize="small",
     )
     tidy(ax)
     return ax
@@ -88,7 +90,7 @@ def _draw_points(ax: Axes, p: Floats, reject: Bools, floor: float) -> None:
 
 def _name_ranks(ax: Axes, labels: Sequence[object] | None, k: int) -> None:
     if labels is None or k > MOST_LABELS:
-        ax.set_xlabel("rank of the p-value")
+        ax.set_xlabel("Rank of the $p$-value")
         if k > MOST_LINEAR_RANKS:
             ax.set(xscale="log", xlim=(0.8, k * 1.2))
         else:

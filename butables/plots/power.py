@@ -9,24 +9,34 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from butables.plots.style import GREY, SERIES_COLOURS, SERIES_MARKERS, new_figure, tidy
+from butables.plots.style import (
+    GREY,
+    SERIES_COLOURS,
+    SERIES_MARKERS,
+    add_title,
+    name_panels,
+    new_figure,
+    printed_name,
+    tidy,
+)
 from butables.plots.text import set_literal
 from butables.simulation.study import Setting, Study
 
 
 def plot_power(study: Study, *, gain: bool = False) -> Figure:
     """Two panels, with bars of two standard errors. `gain` shows power less the last method's."""
-    figure = new_figure(9, 4.2)
+    figure = new_figure(9, 4.4)
     power_ax, fwer_ax = figure.subplots(1, 2, gridspec_kw={"wspace": 0.06})
     _draw_measure(power_ax, study, "gain" if gain else "tpr")
     _draw_measure(fwer_ax, study, "fwer")
-    power_ax.set_title("Power", fontsize="medium")
-    baseline = study.methods[-1].label
-    name = f"true positive rate gained on {baseline}" if gain else "true positive rate"
+    name_panels(figure.axes, ["Power", "Family-wise error rate"])
+    baseline = printed_name(study.methods[-1].label)
+    name = f"True positive rate gained on {baseline}" if gain else "True positive rate"
     set_literal(power_ax.yaxis.label, name, limit=50)
-    fwer_ax.set_title("Error (dashed: α)", fontsize="medium")
     fwer_ax.axhline(study.alpha, color=GREY, linestyle="--", linewidth=1)
-    fwer_ax.set(ylabel="FWER", ylim=(0, max(fwer_ax.get_ylim()[1], 1.1 * study.alpha)))
+    fwer_ax.annotate("α", (1.01, study.alpha), xycoords=("axes fraction", "data"), va="center")
+    top = max(fwer_ax.get_ylim()[1], 1.1 * study.alpha)
+    fwer_ax.set(ylabel="FWER", ylim=(-0.03 * top, top))  # room for the markers at 0
 
     handles = [Line2D([], [], **_series_style(i)) for i in range(len(study.methods))]
     longest = max(len(method.label) for method in study.methods)
@@ -38,8 +48,8 @@ def plot_power(study: Study, *, gain: bool = False) -> Figure:
         frameon=False,
     )
     for text, method in zip(legend.get_texts(), study.methods, strict=True):
-        set_literal(text, method.label)
-    figure.suptitle(f"{study.describe()}, {study.runs:,} runs", fontsize="medium")
+        set_literal(text, printed_name(method.label))
+    add_title(figure, f"{study.describe()}\n{study.runs:,} runs; bars span ± 2 standard errors")
     return figure
 
 
@@ -75,5 +85,5 @@ def _draw_measure(ax: Axes, study: Study, measure: str) -> None:
     ax.set_xticks([*ticks, *mix], names)
     ax.set_xlim(min([*counts, *mix]) - gap / 2, max([*counts, *mix]) + gap / 2)
     note = f" (mix: each with probability {study.mix_share:g})" if mix else ""
-    ax.set_xlabel(f"false nulls{note}")
+    ax.set_xlabel(f"False nulls{note}")
     tidy(ax)

@@ -11,7 +11,15 @@ from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from butables.design.model import Bools, Floats, Ints
-from butables.plots.style import GREEN, VERMILION, new_figure
+from butables.plots.style import (
+    GREEN,
+    VERMILION,
+    add_title,
+    name_panels,
+    new_figure,
+    printed_name,
+    typeset,
+)
 from butables.plots.text import set_literal
 from butables.simulation.contenders import Contender
 
@@ -26,11 +34,10 @@ MOST_SLICES = 8
 def plot_pair(first: Contender, second: Contender, alpha: float) -> Figure:
     """For K = 2, the number that each method rejects over (p1, p2), and the difference."""
     title = f"Rejections at {_describe(first, second, 2, alpha)}"
-    figure = new_figure(10, 4.4)
+    figure = new_figure(10, 4.3)
     axes = figure.subplots(1, 3, sharex=True, sharey=True)
     _draw_comparison(axes, first, second, alpha, ())
-    for ax, name in zip(axes, (first.label, second.label, "difference"), strict=True):
-        set_literal(ax.set_title(" ", fontsize="medium"), name, limit=30)
+    name_panels(axes, _row_names(first, second))
     _finish(figure, _count_key(first, second, 2), title)
     return figure
 
@@ -47,8 +54,8 @@ def plot_slices(
     axes = figure.subplots(3, len(third_p), sharex=True, sharey=True, squeeze=False)
     for column, p in zip(axes.T, third_p, strict=True):
         _draw_comparison(column, first, second, alpha, [p])
-        column[0].set_title(f"$p_3$ = {p:.4g}", fontsize="medium")
-    for ax, name in zip(axes[:, 0], (first.label, second.label, "difference"), strict=True):
+        column[0].set_title(typeset(f"$p_3$ = {p:.4g}"), fontsize="medium")
+    for ax, name in zip(axes[:, 0], _row_names(first, second), strict=True):
         side = ax.annotate(" ", (-0.5, 0.5), xycoords=ax.yaxis.label, annotation_clip=False)
         side.set(rotation=90, ha="right", va="center", weight="bold")
         set_literal(side, name, limit=22)
@@ -63,18 +70,23 @@ def plot_solid(first: Contender, second: Contender, alpha: float) -> Figure:
     grid = _grid(across, _centres(up))
     ours, theirs = (_decide(contender, grid, alpha)[..., 2] for contender in (first, second))
     figure = Figure(figsize=(10, 5))
-    key = [(f"only {first.label}", GREEN), (f"only {second.label}", VERMILION)]
+    key = [
+        (f"Only {printed_name(first.label)}", GREEN),
+        (f"Only {printed_name(second.label)}", VERMILION),
+    ]
     for index, alone in enumerate((ours & ~theirs, theirs & ~ours)):
         # Placed by hand: the layout of older matplotlib cannot measure 3-D axes.
-        ax: Any = figure.add_axes((0.04 + 0.48 * index, 0.08, 0.46, 0.88), projection="3d")
+        ax: Any = figure.add_axes((0.03 + 0.48 * index, 0.05, 0.46, 0.84), projection="3d")
         _draw_solid(ax, alone, (across, across, up), key[index][1])
         _mark_log_axes(ax, alpha)
-        ax.set(zlim=(0, alpha), zlabel="$p_3$")
+        ax.set_zlim(0, alpha)
+        ax.set_zlabel("$p_3$", labelpad=10)
         ax.set_zticks([0, alpha / 2, alpha], ["0", "α/2", "α"])
         ax.zaxis.set_rotate_label(False)
         ax.view_init(elev=24, azim=28)
         ax.set_box_aspect((1, 1, 0.85), zoom=0.9)
-    _finish(figure, key, title)
+    name_panels(figure.axes, [name for name, _ in key], y=0.96)
+    _finish(figure, [], title)
     return figure
 
 
@@ -88,7 +100,7 @@ def _mark_log_axes(ax: Axes, alpha: float) -> None:
     ticks += [alpha / 10] if alpha >= 0.01 else []
     ticks += [float(f"{alpha**0.5:.0e}")] if alpha <= 0.1 else []
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_ticks(np.log10(ticks), [f"{tick:.3g}" for tick in ticks])
+        axis.set_ticks(np.log10(ticks), [typeset(f"{tick:.3g}") for tick in ticks])
     span = _log_edges(alpha, 1)
     ax.set(xlim=span, ylim=span, xlabel="$p_1$", ylabel="$p_2$")
 
@@ -117,9 +129,17 @@ def _draw_comparison(
     _draw_map(axes[2], 1 + np.sign(ours - theirs), (VERMILION, AGREE, GREEN), alpha)
 
 
+def _row_names(first: Contender, second: Contender) -> list[str]:
+    return [printed_name(first.label), printed_name(second.label), "Difference"]
+
+
 def _count_key(first: Contender, second: Contender, k: int) -> list[tuple[str, str]]:
     counts = [(f"{n} rejected", COUNT_COLOURS[n]) for n in range(k + 1)]
-    return [*counts, (f"more by {first.label}", GREEN), (f"more by {second.label}", VERMILION)]
+    return [
+        *counts,
+        (f"more by {printed_name(first.label)}", GREEN),
+        (f"more by {printed_name(second.label)}", VERMILION),
+    ]
 
 
 def _draw_map(ax: Axes, values: Ints, colours: Sequence[str], alpha: float) -> None:
@@ -160,6 +180,12 @@ def _describe(first: Contender, second: Contender, k: int, alpha: float) -> str:
 
 
 def _finish(figure: Figure, key: Sequence[tuple[str, str]], title: str) -> None:
+    if key:
+        _add_key(figure, key)
+    add_title(figure, f"{title} ($p_1$, $p_2$ on log scales)")
+
+
+def _add_key(figure: Figure, key: Sequence[tuple[str, str]]) -> None:
     patches = [Patch(facecolor=colour, edgecolor="0.6", label="key") for _, colour in key]
     fits = sum(len(name) + 7 for name, _ in key) < 12 * figure.get_figwidth()
     legend = figure.legend(
@@ -167,4 +193,3 @@ def _finish(figure: Figure, key: Sequence[tuple[str, str]], title: str) -> None:
     )
     for text, (name, _) in zip(legend.get_texts(), key, strict=True):
         set_literal(text, name)
-    figure.suptitle(f"{title} ($p_1$, $p_2$ on log scales)", fontsize="medium")

@@ -3,12 +3,13 @@
 import io
 import os
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from butables.support.atomic import check_writable, write_atomically
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
-DPI = 130
+DPI = 300
 
 
 def check_figure_path(path: str | os.PathLike[str], *, replace: bool) -> str:
@@ -25,5 +26,7 @@ def save_figure(figure: Figure, path: str | os.PathLike[str], *, replace: bool) 
     """Write the whole figure or nothing. An existing file is kept unless `replace` is set."""
     file_format = check_figure_path(path, replace=replace)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format, dpi=DPI)
+    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+    with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure.savefig(buffer, format=file_format, dpi=DPI)
     write_atomically(path, buffer.getvalue(), replace=replace)

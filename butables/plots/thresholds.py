@@ -1,6 +1,7 @@
 """One level's threshold across a table's range of theta and alpha."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,7 +12,15 @@ from butables.api.entry import lookup
 from butables.design.model import Floats
 from butables.methods.selection import find_entry
 from butables.methods.settings import read_settings
-from butables.plots.style import new_figure, tidy
+from butables.plots.style import (
+    SERIES_LINES,
+    SERIES_MARKERS,
+    add_title,
+    name_panels,
+    new_figure,
+    tidy,
+    typeset,
+)
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath, load_table
 
@@ -66,10 +75,11 @@ def plot_thresholds(
     left, right = figure.subplots(1, 2, sharey=True)
     _draw_curves(left, across_theta, by_alpha)
     _draw_curves(right, across_alpha, by_theta)
-    left.set(xlabel="design effect θ", ylabel=f"$\\ln\\, t_{{{k}}}$")
-    right.set(xlabel="α", xscale="log")
+    left.set(xlabel="Design effect θ", ylabel=f"$\\ln\\, t_{{{k}}}$")
+    right.set(xlabel="Level α", xscale="log")
     note = f", prior {design.prior:g}" if objective == "mix" else ""
-    figure.suptitle(f"Threshold for sets of {k:,}: objective {objective}{note}", fontsize="medium")
+    name_panels(figure.axes, ["Across θ", "Across α"])
+    add_title(figure, f"Threshold for sets of {k:,}: objective {objective}{note}")
     return figure
 
 
@@ -83,7 +93,10 @@ def _choose(usual: Sequence[float], nodes: Floats, interpolated: bool) -> list[f
 def _draw_curves(ax: Axes, x: Floats, curves: dict[str, list[float]]) -> None:
     """A table that serves its nodes only is drawn as points."""
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
-    for (name, y), colour in zip(curves.items(), colours, strict=True):
-        ax.plot(x, y, "-" if x.size == CURVE_POINTS else "o", color=colour, label=name)
-    ax.legend(fontsize="small")
+    looks = zip(colours, cycle(SERIES_LINES), cycle(SERIES_MARKERS), strict=False)
+    for (name, y), (colour, line, marker) in zip(curves.items(), looks, strict=True):
+        (curve,) = ax.plot(x, y, color=colour, linestyle=line, label=typeset(name))
+        if x.size != CURVE_POINTS:
+            curve.set(linestyle="none", marker=marker)
+    ax.legend(fontsize="small", handlelength=3)
     tidy(ax)

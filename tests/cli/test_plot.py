@@ -31,6 +31,18 @@ def test_each_figure_is_written(tmp_path, line):
     assert imread(tmp_path / "figure.png")[..., :3].std() > 0.05
 
 
+@pytest.mark.parametrize("name", ["power", "regions", "thresholds"])
+def test_the_help_shows_one_spelling_and_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = CliRunner().invoke(cli, ["plot", name, "--help"]).output
+    assert "-o, --output FILE" in text
+    assert "--out " not in text
+    *words, _, path = text.partition("Example:\n")[2].splitlines()[0].split()[1:]
+    assert CliRunner().invoke(cli, [*words, "--output", path]).exit_code == 0
+    for option in ("-o", "--out"):
+        assert "--force" in CliRunner().invoke(cli, [*words, option, path]).output
+
+
 def test_an_existing_file_is_refused_before_the_work_and_replaced_by_force(tmp_path):
     path = tmp_path / "figure.svg"
     path.write_text("mine")
