@@ -1,7 +1,11 @@
 """What a power study found."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from butables.api.tabular import import_pandas
+from butables.support.text import align, printable
 
 # A fixed number of false nulls, or the two-group model.
 Setting = int | Literal["mix"]
@@ -38,7 +42,7 @@ class MethodUsed(NamedTuple):
     assumption: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study:
     """A study's inputs and estimates. `study["bu", 5]` is one method's in one setting."""
 
@@ -59,6 +63,27 @@ class Study:
                 return estimate
         labels = [method.label for method in self.methods]
         raise KeyError(f"{key!r}; expected one of {labels} with one of {list(self.false_nulls)}")
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each setting and method, and `Estimate`'s columns.
+
+        Examples
+        --------
+        >>> import butables
+        >>> study = butables.simulate(5, false_nulls=[1, "mix"], methods=["bu", "holm"], runs=100)
+        >>> study.to_frame()[["method", "false_nulls"]].values.tolist()
+        [['bu', 1], ['holm', 1], ['bu', 'mix'], ['holm', 'mix']]
+        """
+        return import_pandas().DataFrame(self.estimates)
+
+    def __repr__(self) -> str:
+        rows = [("false nulls", "method", "FWER (se)", "true positive rate (se)")]
+        for e in self.estimates:
+            power = "-" if math.isnan(e.tpr) else f"{e.tpr:.4f} ({e.tpr_se:.4f})"
+            fwer = f"{e.fwer:.4f} ({e.fwer_se:.4f})"
+            rows.append((str(e.false_nulls), printable(e.method), fwer, power))
+        heading = f"Study: {self.describe()}; {self.runs:,} runs, seed {self.seed}"
+        return "\n".join([heading, *align(list(zip(*rows, strict=True)))])
 
     def describe(self) -> str:
         """The simulated model, in one line."""
