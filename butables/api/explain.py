@@ -60,9 +60,14 @@ def methods_sentence(methods: Sequence[Method], families: int | None, untold: bo
 
 
 def explanation(
-    method: Method, names: Sequence[str], p: Floats, critical: Floats, reject: Bools
+    method: Method,
+    names: Sequence[str],
+    p: Floats,
+    critical: Floats,
+    reject: Bools,
+    notes: Sequence[str] = (),
 ) -> str:
-    """The table of one family's steps, where they stopped, and the methods sentence."""
+    """The table of one family's steps, any notes, where they stopped, and the methods sentence."""
     names = [printable(name) for name in names]
     order = np.argsort(p, kind="stable").tolist()  # gaps sort last
     told = int(np.count_nonzero(~np.isnan(p)))
@@ -96,7 +101,7 @@ def explanation(
     elif tested and is_ordered:
         summary += " Every step passed."
     table = align(list(zip(*rows, strict=True)))
-    return "\n".join([*table, "", summary, methods_sentence([method], None, untold > 0)])
+    return "\n".join([*table, "", *notes, summary, methods_sentence([method], None, untold > 0)])
 
 
 def _effect(methods: Sequence[Method]) -> str:

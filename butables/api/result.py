@@ -12,6 +12,7 @@ from butables.api import explain, tabular
 from butables.api.batch import map_families, methods_by_size
 from butables.api.inputs import Families, read_labels
 from butables.api.layout import Layout
+from butables.api.ties import explain_ties
 from butables.design.design import Design
 from butables.design.model import Bools, Floats
 from butables.methods.base import Labels, Method
@@ -162,7 +163,8 @@ class Result:
         """One family's steps, from its smallest p-value, and a sentence for a methods section."""
         names = self._names(labels, "explain()")
         p, critical, reject = self._p.ravel(), self._critical_rows()[0], self._reject.ravel()
-        return explain.explanation(self._method, names, p, critical, reject)
+        ties = explain_ties(names, p, self._adjusted_rows()[0], self._is_bound_rows()[0])
+        return explain.explanation(self._method, names, p, critical, reject, ties)
 
     def methods_sentence(self) -> str:
         """A sentence for a methods section."""

@@ -15,6 +15,9 @@ def test_the_steps_the_stop_and_the_gaps():
         "3     dose        0.04   0.05      not rejected: after the stop",
         "-     lost        -      -         not tested",
         "",
+        "Equal adjusted p-values: age and dose (0.06). An adjusted p-value is the smallest alpha "
+        "that rejects its hypothesis, and here one comparison decides several hypotheses, so they "
+        "are rejected from the same alpha on.",
         "Rejected 1 of 3. Stopped at step 2 (age): "
         "p = 0.03 does not pass its critical value, 0.025.",
     ]
@@ -47,6 +50,26 @@ def test_stepping_down_the_critical_values_gives_the_decisions(method):
     p = np.sort(two_group_p(np.random.default_rng(0), (300, 6), share=0.8).round(3))
     result = butables.apply(p, method=method)
     assert (np.logical_and.accumulate(p <= result.critical, axis=1) == result.reject).all()
+
+
+@pytest.mark.parametrize(
+    ("p", "method", "note"),
+    [
+        ([0.04, 0.041, 0.042], "hochberg", "H1, H2 and H3 (0.042). An adjusted p-value is"),
+        ([0.1, 0.11, 0.12, 0.9], "bu", "H2 and H3 (0.2"),
+        (np.linspace(0.5, 0.9, 9), "holm", "H1, H2, H3, H4 and 5 more (1). No alpha below 1"),
+        ([0.001, 0.8, 0.9], "bu", "H2 and H3 (1). No alpha that the table covers"),
+        ([6e-8, 7e-8, 0.1], "bu", "H1 and H2 (1e-07). That is an upper bound"),
+        (np.outer(10.0 ** np.arange(-9, -4), [1, 1.01]).ravel(), "holm", "; further groups: 2."),
+        ([0.01, 0.01, 0.2], "holm", None),
+        ([0.001, 0.02, 0.3], "bu", None),
+        ([], "holm", None),
+    ],
+)
+def test_equal_adjusted_values_are_explained(p, method, note):
+    lines = butables.apply(p, method=method).explain().splitlines()
+    notes = [line for line in lines if line.startswith("Equal adjusted p-values: ")]
+    assert [note in line for line in notes[:1]] == ([True] if note else [])
 
 
 def test_a_near_miss_is_printed_with_enough_digits():
