@@ -33,11 +33,11 @@ def test_a_data_frame_in_another_order_gets_the_enumerated_decisions(table):
     thresholds = read_table(table).entries[0].thresholds
     expected = [enumerate_closed_test(row, 0.05, THETAS, thresholds, 0.5) for row in p]
     frame = pd.DataFrame(p, columns=LABELS)[["women", "elderly", "men"]]
-    result = butables.apply(frame, tables=table)
+    result = butables.apply(frame, tables=table, axis=1)
     assert_array_equal(result.reject[LABELS], expected)
     assert result.theta == (-2.5, -1.5, -3.5)
     assert_array_equal(result.adjusted <= 0.05, result.reject)
-    assert_array_equal(butables.apply(pd.DataFrame(p), tables=table).reject, expected)
+    assert_array_equal(butables.apply(pd.DataFrame(p), tables=table, axis=1).reject, expected)
 
 
 def test_an_omitted_hypothesis_leaves_the_table_of_the_others(table, tmp_path):
@@ -46,6 +46,26 @@ def test_an_omitted_hypothesis_leaves_the_table_of_the_others(table, tmp_path):
     assert result.k == 2
     assert result.reject.tolist() == [False, True, False]
     assert result.critical[1:] == pytest.approx(butables.apply([0.02, 0.3], tables=pair).critical)
+
+
+@pytest.mark.filterwarnings("error::butables.FamilyWarning")
+def test_a_table_without_labels_warns_that_it_matches_by_position(table, tmp_path):
+    pair = butables.generate(tmp_path / "pair.h5", thetas=THETAS[1:], alpha=0.05, workers=1)
+    p = pd.Series([0.02, 0.3], ["women", "men"])
+    for labelled in (p, p.to_dict(), p.to_xarray(), p.set_axis([1, 0])):
+        with pytest.warns(butables.FamilyWarning, match="by position") as caught:
+            assert butables.apply(labelled, tables=pair).theta == THETAS[1:]
+        assert [warning.filename for warning in caught] == [__file__]
+    butables.apply(p, tables=pair, labels=p.index)
+    butables.apply(p.reset_index(drop=True), tables=pair)
+    butables.apply(p, tables=pair, method="holm")
+    assert butables.apply(dict.fromkeys(LABELS[::-1], 0.1), tables=table).theta == THETAS[::-1]
+
+
+def test_n_cannot_stand_for_hypotheses_that_differ(table):
+    with pytest.raises(ValueError, match="give a p-value of 1"):
+        butables.apply([0.01, 0.02], n=3, tables=table)
+    assert butables.apply([0.01, 0.02, 1.0], n=3, tables=table).k == 3
 
 
 def test_equal_thetas_decide_like_the_shipped_table(tmp_path):

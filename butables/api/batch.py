@@ -1,7 +1,6 @@
 """Running a method over a batch: block by block, and each family size with its own design."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ from numpy.typing import NDArray
 from butables.api.inputs import Families
 from butables.design.model import Ints
 from butables.methods.base import Labels, Method
+from butables.methods.untold import with_untold
 
 # Blocks of this many p-values keep each step's arrays in cache, and the extra memory constant.
 _BLOCK_VALUES = 1 << 17
 # Longer families get larger blocks, since a step costs the same overhead for few as for many.
 _BLOCK_FAMILIES = 1 << 10
 _LARGEST_BLOCK_VALUES = 1 << 19
-# Untold p-values are written out as ones, and a method needs several copies of a family.
-LARGEST_N = 20_000_000
 
 Operation = Callable[..., NDArray[Any]]
 
@@ -30,14 +28,7 @@ def methods_by_size(
     if n is None:
         return {k: method_for(k, families.rows.shape[1], families.layout.labels) for k in sizes}
     method = method_for(n, n, None)
-    if method.takes_gaps:
-        raise ValueError(
-            "this table tells its hypotheses apart, so n cannot stand for some of them; "
-            "give a p-value of 1 for each that is not at hand"
-        )
-    if n > LARGEST_N:
-        raise ValueError(f"n is {n:,}; expected at most {LARGEST_N:,}")
-    return dict.fromkeys(sizes, method)
+    return {k: with_untold(method, k) for k in sizes}
 
 
 def family_sizes(families: Families) -> list[int]:
@@ -58,29 +49,17 @@ def map_families(
     p = families.rows
     result = np.full(p.shape, gap)
     for k, method in methods.items():
-        run = operation(method)
-        if families.n is not None:
-            run = partial(_with_untold, run, families.n)
         for rows in _blocks(families, k):
             blocks = [values[rows] for values in (p, *others)]
             if k == p.shape[1] or method.takes_gaps:
-                result[rows] = run(*blocks)
+                result[rows] = operation(method)(*blocks)
             else:
                 tested, spread = ~np.isnan(blocks[0]), result[rows]
                 closed = (block[tested].reshape(-1, k) for block in blocks)
-                spread[tested] = run(*closed).ravel()
+                spread[tested] = operation(method)(*closed).ravel()
                 result[rows] = spread
     result.setflags(write=False)
     return result
-
-
-def _with_untold(run: Operation, n: int, *blocks: NDArray[Any]) -> NDArray[Any]:
-    """Fill each family up to `n` with p-values of 1, which stay 1 and are never rejected."""
-    count, told = blocks[0].shape
-    filled = [np.full((count, n), block.dtype != bool, block.dtype) for block in blocks]
-    for full, block in zip(filled, blocks, strict=True):
-        full[:, :told] = block
-    return run(*filled)[:, :told]
 
 
 def _blocks(families: Families, k: int) -> Iterator[slice | Ints]:

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import two_group_p
+from statsmodels.stats.multitest import multipletests
 
 import butables
 from butables.methods.settings import METHODS
+from butables.rules.classical import CLASSICAL_METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -14,6 +16,7 @@ from butables.methods.settings import METHODS
 def test_the_untold_count_as_one(method, n):
     rng = np.random.default_rng(n)
     p = two_group_p(rng, (40, 6), share=0.8, theta=-3.5).round(4)
+    p[1], p[2], p[3] = 0.05 / n, [0, 0, 0, 1, 1, 1], 0.05 / (n - 3)
     p[:, 2] = p[0] = p[rng.random(p.shape) < 0.2] = np.nan
     result = butables.apply(p, method=method, n=n, nan_policy="omit")
     assert result.k.tolist() == [n] * 40
@@ -27,12 +30,29 @@ def test_the_untold_count_as_one(method, n):
             assert_allclose(getattr(result, name)[row, told], expected, rtol=2e-6)
 
 
-@pytest.mark.parametrize("method", ["bu", "hommel", "holm"])
+@pytest.mark.parametrize("method", METHODS)
 def test_leaving_p_values_untold_never_adds_a_rejection(method):
     p = np.sort(two_group_p(np.random.default_rng(0), (5000, 10)))
     whole, top = butables.apply(p, method=method), butables.apply(p[:, :4], method=method, n=10)
     assert top.reject.any()
     assert whole.reject[:, :4][top.reject].all()
+
+
+@pytest.mark.parametrize("method", ["bonferroni", "holm", "hochberg", "hommel"])
+def test_against_statsmodels_on_the_whole_family(method):
+    p = [0.0001, 0.0012, 0.0013, 0.00131, 0.02, 0.6]
+    theirs = multipletests(p + [1.0] * 34, method=method.replace("hoch", "simes-hoch"))[1]
+    assert_allclose(butables.apply(p, method=method, n=40).adjusted, theirs[:6], rtol=1e-12)
+
+
+@pytest.mark.parametrize("method", CLASSICAL_METHODS)
+def test_a_family_too_long_to_write_out(method):
+    result = butables.apply([1e-15, 1e-9], method=method, n=10**12)
+    assert result.reject.tolist() == [True, False]
+    assert result.adjusted == pytest.approx([1e-3, 1], rel=1e-3)
+    assert result.critical == pytest.approx([5e-14] * 2, rel=0.03, abs=0)
+    with pytest.raises(ValueError, match=r"at most 2\*\*53"):
+        butables.apply([0.1], method=method, n=10**400)
 
 
 def test_n_at_the_number_given_changes_nothing():

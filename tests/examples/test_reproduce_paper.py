@@ -142,3 +142,12 @@ def test_power_by_family_size_prints_a_row_for_each_k():
     done = run_example("power_by_family_size.py", "--values", "20000")
     rows = [line.split(" | ")[:2] for line in done.stdout.splitlines() if line.startswith("| 1")]
     assert rows == 2 * [["| 10", "2,000"], ["| 100", "200"], ["| 1,000", "20"], ["| 10,000", "2"]]
+
+
+def test_untold_p_values_cost_mix_power_and_holm_none():
+    done = run_example("untold_p_values.py", "--values", "20000")
+    rows = [line.split(" | ") for line in done.stdout.splitlines() if line.startswith("| 10")]
+    assert len(rows) == 4
+    for row in rows:
+        mix, holm = (row[column].strip(" |").split(" → ") for column in (2, 5))
+        assert (mix[0] > mix[1], holm[0] == holm[1]) == (True, True)

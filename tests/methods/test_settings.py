@@ -51,3 +51,8 @@ def test_options_that_do_not_apply_are_reported_as_none():
     assert (holm.theta, holm.objective, holm.prior, holm.table_id) == (None,) * 4
     assert butables.apply(P, objective="single", prior=0.3).prior is None
     assert butables.apply(P, prior=0.25).prior == 0.25
+
+
+@pytest.mark.parametrize("name", ["BU", "Hommel", "Holm-Sidak", "SIDAK"])
+def test_method_names_in_any_case(name):
+    assert butables.apply([0.01, 0.2], method=name).method == name.lower()

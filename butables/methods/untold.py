@@ -1,0 +1,82 @@
+"""Methods for a family of which only some p-values are at hand. The untold ones count as 1."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from butables.design.model import Bools, Floats, Ints
+from butables.methods.base import Method, SymmetricMethod
+from butables.methods.classical import Classical
+from butables.rules import untold
+
+# Beyond this, a float cannot tell n from n - 1.
+LARGEST_N = 2**53
+
+
+def with_untold(method: Method, told: int) -> Method:
+    """`method`, for rows that hold only `told` of a family's p-values."""
+    if told == method.k:
+        return method
+    if method.takes_gaps:
+        raise ValueError(
+            "this table tells its hypotheses apart, so n cannot stand for some of them; "
+            "give a p-value of 1 for each that is not at hand"
+        )
+    if method.k > LARGEST_N:
+        raise ValueError(f"n is {method.k}; expected at most 2**53")
+    return _ByFormula(method) if isinstance(method, Classical) else _Filled(method)
+
+
+class _ByFormula(SymmetricMethod):
+    """A classical method, whose family may be too long to write out."""
+
+    def __init__(self, whole: Method) -> None:
+        self.name, self.k, self.alpha = whole.name, whole.k, whole.alpha
+        self.assumption = whole.assumption
+
+    def count_sorted(self, sorted_p: Floats) -> Ints:
+        adjusted = untold.adjust(self.name, sorted_p, self.k)
+        counts: Ints = np.count_nonzero(adjusted <= self.alpha, axis=1)
+        return counts
+
+    def adjust_sorted(self, sorted_p: Floats, rejected: Ints) -> Floats:
+        return untold.adjust(self.name, sorted_p, self.k)
+
+    def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
+        return np.zeros(p.shape, dtype=bool)
+
+    def critical_sorted(self, sorted_p: Floats) -> Floats:
+        return untold.critical_values(self.name, sorted_p, self.alpha, self.k)
+
+
+class _Filled(Method):
+    """Any other method, run on families that are filled up with ones."""
+
+    def __init__(self, whole: Method) -> None:
+        assert whole.design
+        assert whole.table_id
+        self.adopt(whole.design, whole.table_id)
+        self.k, self.alpha, self.theta = whole.k, whole.alpha, whole.theta
+        self._whole = whole
+
+    def reject(self, p: Floats) -> Bools:
+        return self._run(self._whole.reject, p)
+
+    def adjusted(self, p: Floats, reject: Bools) -> Floats:
+        return self._run(self._whole.adjusted, p, reject)
+
+    def is_bound(self, p: Floats, adjusted: Floats) -> Bools:
+        return self._run(self._whole.is_bound, p, adjusted)
+
+    def critical(self, p: Floats) -> Floats:
+        return self._run(self._whole.critical, p)
+
+    def _run(self, operation: Callable[..., NDArray[Any]], *blocks: NDArray[Any]) -> NDArray[Any]:
+        """A p-value of 1 is adjusted to 1, and never rejected."""
+        count, told = blocks[0].shape
+        filled = [np.full((count, self.k), block.dtype != bool, block.dtype) for block in blocks]
+        for full, block in zip(filled, blocks, strict=True):
+            full[:, :told] = block
+        return operation(*filled)[:, :told]
