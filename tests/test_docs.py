@@ -6,17 +6,19 @@ install things or run for minutes, so only their options are checked.
 """
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 from command_line import run
 
 import butables
-import butables.api.entry
 from butables.cli.main import cli
+from butables.simulation import Study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -75,11 +77,41 @@ def test_links_lead_somewhere(page):
             assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
 
 
-@pytest.mark.parametrize("module", [butables, butables.api.entry])
-def test_docstring_examples(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted
-    assert not outcome.failed
+def docstring_examples(name, documented):
+    """Those of a function, or of a class and its members, among the names of their module."""
+    home = sys.modules.get(getattr(documented, "__module__", ""), butables)
+    finder = doctest.DocTestFinder(recurse=inspect.isclass(documented))
+    return finder.find(documented, name, module=False, globs={**vars(home), "butables": butables})
+
+
+DOCUMENTED = {
+    "butables": butables,
+    "Study": Study,
+    **{name: getattr(butables, name) for name in butables.__all__ if name != "__version__"},
+}
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_docstring_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tests = docstring_examples(name, DOCUMENTED[name])
+    assert tests
+    for test in tests:
+        assert not doctest.DocTestRunner().run(test).failed
+
+
+@pytest.mark.parametrize("name", ["apply", "lookup", "Result", "Procedure"])
+def test_docstrings_have_an_example_and_name_every_parameter(name):
+    documented = DOCUMENTED[name]
+    functions = {name: documented}
+    if inspect.isclass(documented):
+        members = inspect.getmembers(documented, inspect.isfunction)
+        functions = {f"{name}.{key}": member for key, member in members if key[0] != "_"}
+    with_examples = {test.name for test in docstring_examples(name, documented) if test.examples}
+    assert {name, *functions} <= with_examples
+    for function in functions.values():
+        described = re.findall(r"^(\w+) : ", inspect.getdoc(function), re.MULTILINE)
+        assert set(inspect.signature(function).parameters) - {"self"} <= set(described)
 
 
 def test_the_citation_names_this_version():

@@ -40,40 +40,81 @@ def apply(
 
     Parameters
     ----------
-    p
-        A list, an array, or a pandas or polars object. It is never modified.
-    method
-        "bu", "improved-hommel", "gou", "hommel", "hochberg", "holm", "holm-sidak" or
-        "bonferroni". Only the first two use `objective`, `theta`, `power`, `prior` and `tables`.
-    objective, prior
-        The power to maximise: "mix", with `prior` the expected share of false nulls, "single"
-        or "avg".
-    theta, power
-        The design effect in standard errors, of either sign, or a pair (lo, hi) for maximin; or
-        else the power that Bonferroni has at that effect. The default is power 0.7. They affect
-        power only, never the error rate.
-    axis
-        The axis along one family. Any others are a batch of separate families.
-    nan_policy
-        "raise", or "omit" to leave missing values out of their family.
-    tables
-        The path of a generated table, to use in place of the shipped one.
-    labels
-        Names along the family axis; by default a pandas object's own.
+    p : array_like or dict
+        P-values from 0 to 1: a list, an array, a dict of label to p-value, or a pandas, polars,
+        pyarrow or xarray object. It is never modified.
+    alpha : float, default 0.05
+        The family-wise error rate. The shipped table covers 1e-7 to 0.5.
+    method : str, default "bu"
+        In any case: "bu", "improved-hommel", "gou", "holm-sidak" or "sidak" for independent
+        tests, "hommel" or "hochberg" for positively dependent ones too, "holm" or "bonferroni"
+        for any. Only the first two use `objective`, `theta`, `power`, `prior` and `tables`.
+    objective : {"mix", "single", "avg"}, default "mix"
+        The power to maximise: the share of false nulls found when each null is false with
+        probability `prior`, the chance of finding a lone false null, or the share found when
+        all are false.
+    theta : float or (float, float), optional
+        The effect to tune the test to, in standard errors and of either sign. A pair means its
+        weaker end. It affects power only, never the error rate. Shipped: 1 to 8.
+    power : float, optional
+        In place of `theta`: the power that Bonferroni has at that effect, 0.7 if neither is
+        given. A theta set this way is moved into the table's range.
+    prior : float, default 0.5
+        For "mix", the expected share of false nulls. Shipped: 0.1, 0.25, 0.5 and 0.75.
+    axis : int, str or None, default -1
+        The axis along one family; any others are a batch of separate families. "index" makes
+        each column a family and "columns" each row. An xarray takes a dimension's name. None
+        makes all of `p` one family.
+    nan_policy : {"raise", "omit"}, default "raise"
+        With "omit", a missing value is left out of its family and never rejected.
+    tables : path, optional
+        A table from `generate`, to use in place of the shipped one.
+    labels : sequence, optional
+        Names along the family axis; by default those of a dict, pandas or xarray object.
+    n : int, optional
+        The family's full size, when only some of its p-values are at hand. The others count as
+        1, which costs "mix" its advantage: prefer method "hommel" then.
+
+    Returns
+    -------
+    Result
+        With `reject` and `adjusted` in the shape and order of `p`.
 
     Raises
     ------
     TableRangeError
-        If the table does not cover the design.
+        If the table does not cover the family size, `alpha`, `theta` or the design.
     TableError
         If the table is damaged or unreadable.
     ValueError
         For any other bad input.
 
+    Warns
+    -----
+    FamilyWarning
+        If no `axis` is given for a data frame or for families of one, or if an unequal table
+        without labels meets labelled p-values.
+
+    See Also
+    --------
+    lookup : One design, to inspect or to apply many times.
+    multipletests : The same with the arguments and return value of statsmodels.
+
     Examples
     --------
-    >>> apply([0.053, 0.048, 0.0008, 0.035]).n_rejected
-    3
+    >>> import butables
+    >>> result = butables.apply([0.053, 0.048, 0.0008, 0.035])
+    >>> result.reject.tolist()
+    [False, True, True, True]
+    >>> result.adjusted.round(3).tolist()
+    [0.053, 0.048, 0.001, 0.035]
+
+    A batch with a family in each row, and the best two results of twenty:
+
+    >>> butables.apply([[0.01, 0.04], [0.3, 0.04]]).n_rejected.tolist()
+    [2, 0]
+    >>> butables.apply({"a": 0.001, "b": 0.01}, method="hommel", n=20).adjusted.tolist()
+    [0.02, 0.19]
     """
     try:
         settings = _cached_settings(method, alpha, objective, theta, power, prior)
@@ -102,12 +143,57 @@ def lookup(
     prior: float = DEFAULT_PRIOR,
     tables: TablePath | None = None,
 ) -> Procedure:
-    """The BU procedure for families of `k` hypotheses. Options and errors are those of `apply`.
+    """Look up the BU procedure for families of `k` independent hypotheses.
+
+    Parameters
+    ----------
+    k : int
+        The family size. The shipped table covers 1 to 10,000.
+    alpha : float, default 0.05
+        The family-wise error rate. The shipped table covers 1e-7 to 0.5.
+    objective : {"mix", "single", "avg"}, default "mix"
+        The power to maximise: the share of false nulls found when each null is false with
+        probability `prior`, the chance of finding a lone false null, or the share found when
+        all are false.
+    theta : float or (float, float), optional
+        The effect to tune the test to, in standard errors and of either sign. A pair means its
+        weaker end. It affects power only, never the error rate. Shipped: 1 to 8.
+    power : float, optional
+        In place of `theta`: the power that Bonferroni has at that effect, 0.7 if neither is
+        given. A theta set this way is moved into the table's range.
+    prior : float, default 0.5
+        For "mix", the expected share of false nulls. Shipped: 0.1, 0.25, 0.5 and 0.75.
+    tables : path, optional
+        A table from `generate`, to use in place of the shipped one.
+
+    Returns
+    -------
+    Procedure
+        Its `apply(p)` decides p-values. Its `thresholds` are t_2 .. t_k, which the scores of sets
+        of 2 .. k hypotheses must exceed. They are not critical p-values: those depend on the
+        data, and are in `Result.critical`.
+
+    Raises
+    ------
+    TableRangeError
+        If the table does not cover the family size, `alpha`, `theta` or the design.
+    TableError
+        If the table is damaged or unreadable.
+    ValueError
+        For any other bad input.
+
+    See Also
+    --------
+    apply : Look up and decide in one call.
 
     Examples
     --------
-    >>> lookup(3, objective="single", theta=-3.1).thresholds.round(1).tolist()
+    >>> import butables
+    >>> procedure = butables.lookup(3, objective="single", theta=3.1)
+    >>> procedure.thresholds.round(1).tolist()
     [3.6, 5.9]
+    >>> procedure.apply([0.001, 0.02, 0.6]).reject.tolist()
+    [True, True, False]
     """
     k = whole_number("k", k)
     if k < 1:

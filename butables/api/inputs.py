@@ -72,7 +72,7 @@ def read_families(
     n: int | None = None,
 ) -> Families:
     """`read_numbers` for p-values, which may be only some of a family of `n`."""
-    families = read_numbers(p, P_VALUES, axis, nan_policy, labels, boundary=alpha)
+    families = read_numbers(p, P_VALUES, axis, nan_policy, labels, boundary=alpha, whole=n is None)
     if n is None:
         return families
     n, (rows, _, sizes, _) = whole_number("n", n), families
@@ -92,10 +92,12 @@ def read_numbers(
     labels: Iterable[object] | None = None,
     *,
     boundary: float | None = None,
+    whole: bool = True,
 ) -> Families:
     """Check and copy the numbers; a `ValueError` names the position and value at fault.
 
-    A float32 that stands for `boundary` is not lifted above it by being widened.
+    A float32 that stands for `boundary` is not lifted above it by being widened. Unless
+    `whole` is set, a family may have more members than are given.
     """
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     values = as_numbers(data, quantity)
@@ -115,7 +117,7 @@ def read_numbers(
     if rows.size and not (rows.min() >= quantity.low and rows.max() <= quantity.high):
         _refuse_invalid(values, quantity, layout, allow_gaps=nan_policy == "omit")
     if axis is DEFAULT_AXIS and layout.batch_shape:
-        _warn_of_doubtful_families(data, values.shape, quantity)
+        _warn_of_doubtful_families(data, values.shape, quantity, whole)
     sizes = width - np.isnan(rows).sum(axis=1) if nan_policy == "omit" else None
     return Families(rows, layout, sizes)
 
@@ -173,13 +175,16 @@ def _layout_of(data: Any, shape: tuple[int, ...], axis: int | None) -> Layout:
     return layout._replace(labels=tuple(product(*names) if axis is None else names[0]))
 
 
-def _warn_of_doubtful_families(data: Any, shape: tuple[int, ...], quantity: Quantity) -> None:
+def _warn_of_doubtful_families(
+    data: Any, shape: tuple[int, ...], quantity: Quantity, whole: bool
+) -> None:
     """For a batch whose axis was left unsaid."""
     count, width = math.prod(shape[:-1]), shape[-1]
+    size = "one, so nothing is corrected" if width == 1 else width
+    family = f"a family of {size}" if whole else "part of a separate family"
     if is_data_frame(data):
-        size = "one, so nothing is corrected" if width == 1 else width
         warn_caller(
-            f"each row of this data frame was taken for a family of {size}. Say which you mean: "
+            f"each row of this data frame was taken for {family}. Say which you mean: "
             "axis=0 for a family in each column, axis=1 for one in each row, or axis=None for "
             f"all the {quantity.plural} as one family",
             FamilyWarning,
@@ -188,8 +193,8 @@ def _warn_of_doubtful_families(data: Any, shape: tuple[int, ...], quantity: Quan
     elif width == 1 < count and not called_through("butables.cli", "butables.simulation"):
         warn_caller(
             f"{quantity.name} has shape {shape}, and each of its {count} {quantity.plural} was "
-            "taken for a family of one, so nothing is corrected. Give axis=None to test them as "
-            "one family, or axis=-1 if they are separate",
+            f"taken for {family}. Give axis=None to test them as one family, or axis=-1 if they "
+            "are separate",
             FamilyWarning,
         )
 

@@ -25,6 +25,26 @@ class Procedure:
 
     It is immutable and holds all that it needs, so it can be pickled and shared between threads
     and processes.
+
+    Attributes
+    ----------
+    k : int
+        The largest family that it serves.
+    alpha, theta, objective, prior
+        The design. `theta` is negative, and `prior` is None unless the objective is "mix".
+    thresholds, log_thresholds : ndarray
+        The score thresholds t_2 .. t_k, and their natural logarithms.
+    table_id : str
+        The table that they came from.
+    assumption : str
+        What control of the error rate rests on.
+
+    Examples
+    --------
+    >>> import butables
+    >>> procedure = butables.lookup(4, alpha=0.025, theta=3)
+    >>> procedure.theta, len(procedure.thresholds), procedure.assumption
+    (-3.0, 3, 'independent p-values')
     """
 
     __module__ = "butables"  # pickles name the public home, which never moves
@@ -59,6 +79,7 @@ class Procedure:
 
     @property
     def k(self) -> int:
+        """The largest family that this procedure serves."""
         return self._method.k
 
     @property
@@ -121,6 +142,39 @@ class Procedure:
         """Decide one family or a batch, as `butables.apply` does.
 
         A family smaller than `k` is decided at the same theta; a larger one is refused.
+
+        Parameters
+        ----------
+        p : array_like or dict
+            P-values from 0 to 1, in any container that `butables.apply` takes.
+        axis : int, str or None, default -1
+            The axis along one family, by position or name. None makes all of `p` one family.
+        nan_policy : {"raise", "omit"}, default "raise"
+            With "omit", a missing value is left out of its family and never rejected.
+        labels : sequence, optional
+            Names along the family axis; by default those that `p` has.
+        n : int, optional
+            The family's full size, at most `k`, when only some of its p-values are at hand.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        ValueError
+            If a p-value or option is invalid, or a family is larger than `k`.
+
+        Warns
+        -----
+        FamilyWarning
+            If no `axis` is given for a data frame or for families of one.
+
+        Examples
+        --------
+        >>> import butables
+        >>> butables.lookup(3).apply([[0.01, 0.02, 0.03], [0.01, 0.5, 0.6]]).n_rejected.tolist()
+        [3, 1]
         """
         short = read_short_family(p, axis, nan_policy, labels) if n is None else None
         if short is None:

@@ -30,7 +30,33 @@ class Result:
     """Decisions for one family or a batch, as `butables.apply` returns them.
 
     `reject`, `adjusted`, `adjusted_is_bound`, `critical`, `p` and `tested` have the input's shape
-    and order. They are read-only arrays, or labelled copies if the input came from pandas.
+    and order. They are read-only arrays, or labelled copies for pandas and xarray input.
+
+    Attributes
+    ----------
+    reject : array of bool
+        The decisions.
+    adjusted : array of float
+        The smallest alpha that rejects each hypothesis, computed on first use.
+    adjusted_is_bound : array of bool
+        Where that alpha lies outside the table, so that `adjusted` is an upper bound.
+    critical : array of float
+        What each p-value was compared with.
+    p, tested : array
+        The p-values as read, and False where one is missing.
+    n_rejected, k
+        The number of rejections and the family size.
+    labels : tuple or None
+        The names along the family axis.
+    method, alpha, objective, prior, theta, table_id, assumption
+        The design; None for whatever the method does not use.
+
+    Examples
+    --------
+    >>> import butables
+    >>> result = butables.apply({"men": 0.004, "women": 0.03, "children": 0.4}, method="holm")
+    >>> result.labels, result.reject.tolist(), result.n_rejected
+    (('men', 'women', 'children'), [True, False, False], 1)
     """
 
     # The attributes with an entry or a row for each family, which `family` cuts down to one.
@@ -89,14 +115,17 @@ class Result:
 
     @property
     def n_rejected(self) -> Any:
-        """The number of rejections: an int, or for a batch an array with one for each family."""
+        """The number of rejections: an int, or for a batch an array with one for each family.
+
+        The array has no labels. For labelled counts, sum `reject` along the family axis.
+        """
         if not self._layout.batch_shape:
             return int(np.count_nonzero(self._reject))
         return self._reject.sum(axis=1).reshape(self._layout.batch_shape)
 
     @property
     def k(self) -> Any:
-        """The family size, gaps left out; an array for a batch under nan_policy="omit"."""
+        """The family size: `n`, or else without gaps. An array for a batch under "omit"."""
         if self._sizes is None or not self._layout.batch_shape:
             return self._method.k
         if self._n is not None:
@@ -150,29 +179,126 @@ class Result:
         return self._layout.labels
 
     def family(self: AnyResult, index: object) -> AnyResult:
-        """One family of a batch, by its position or label along the batch's axes."""
+        """One family of a batch, as a result of its own.
+
+        Parameters
+        ----------
+        index : int, label or tuple
+            A whole number is a position, and anything else a pandas or xarray label. A batch
+            with several axes takes a tuple of these.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        IndexError
+            If no family, or more than one, answers to `index`.
+
+        Examples
+        --------
+        >>> import butables
+        >>> import pandas as pd
+        >>> p = pd.DataFrame({"pain": [0.01, 0.04], "sleep": [0.3, 0.04]})
+        >>> result = butables.apply(p, axis="index")
+        >>> result.family("pain").n_rejected, result.family(1).n_rejected
+        (2, 0)
+        """
         if not self._layout.batch_shape:
             raise ValueError("this result is one family, not a batch")
         return self._family_at(self._layout.row_of(index))
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each hypothesis."""
+        """A table with a row for each hypothesis. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With columns `p`, `adjusted`, `adjusted_is_bound` and `reject`. Its index holds the
+            labels, or else positions; for a batch, the family's come first.
+
+        Examples
+        --------
+        >>> import butables
+        >>> frame = butables.apply({"a": 0.01, "b": 0.3}, method="holm").to_frame()
+        >>> frame["adjusted"].to_dict()
+        {'a': 0.02, 'b': 0.3}
+        """
         return tabular.data_frame(self._columns(), self._layout, self._p.shape[-1])
 
     def explain(self, labels: Iterable[object] | None = None) -> str:
-        """One family's steps, from its smallest p-value, and a sentence for a methods section."""
+        """One family's steps, from its smallest p-value, and a sentence for a methods section.
+
+        It also says why any adjusted p-values are equal, and so computes them.
+
+        Parameters
+        ----------
+        labels : sequence, optional
+            Names for the hypotheses; by default the result's own, or else H1, H2 and so on.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        ValueError
+            For a batch. Choose a family with `family` first.
+
+        Examples
+        --------
+        >>> import butables
+        >>> print(butables.apply([0.3, 0.01], method="holm").explain())  # doctest: +ELLIPSIS
+        step  hypothesis  p     critical  outcome
+        1     H2          0.01  0.025     rejected
+        2     H1          0.3   0.05      not rejected: stop
+        ...
+        """
         names = self._names(labels, "explain()")
         p, critical, reject = self._p.ravel(), self._critical_rows()[0], self._reject.ravel()
         ties = explain_ties(names, p, self._adjusted_rows()[0], self._is_bound_rows()[0])
         return explain.explanation(self._method, names, p, critical, reject, ties)
 
     def methods_sentence(self) -> str:
-        """A sentence for a methods section."""
+        """A sentence for a methods section, with all that fixes the decisions.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import butables
+        >>> butables.apply([0.3, 0.01]).methods_sentence()  # doctest: +ELLIPSIS
+        'The family-wise error rate was controlled at alpha = 0.05 over 2 hypotheses by ...'
+        """
         methods = list(self._methods().values())
         return explain.methods_sentence(methods, self._layout.family_count(), self._n is not None)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw one family's sorted p-values against their critical values. Needs `[plot]`."""
+        """Draw one family's sorted p-values against their critical values. Needs `[plot]`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure, which pyplot does not manage.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        ValueError
+            For a batch, or a family with no p-value.
+
+        Examples
+        --------
+        >>> import butables
+        >>> ax = butables.apply([0.053, 0.048, 0.0008, 0.035]).plot()
+        >>> ax.figure.savefig("decisions.pdf")
+        """
         from butables.support.extras import import_extra
 
         names = self._names(None, "plot()")

@@ -69,6 +69,11 @@ def test_the_words_say_that_some_are_untold():
     ]
 
 
+def test_a_column_still_warns():
+    with pytest.warns(butables.FamilyWarning, match="part of a separate family"):
+        butables.apply([[0.01], [0.02]], n=5)
+
+
 def test_a_procedure_takes_n():
     p = [0.001, 0.004]
     assert_array_equal(butables.lookup(9).apply(p, n=9).adjusted, butables.apply(p, n=9).adjusted)
