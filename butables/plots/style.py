@@ -66,7 +66,8 @@ def add_title(figure: Figure, title: str) -> None:
         legend.set_bbox_to_anchor((0, 0, 1, 1))
         top = legend.get_window_extent().y1 / figure.bbox.y1
         engine.set(rect=(0, top, 1, 1 - top))
-    engine.execute(figure)
+    for _ in range(2):  # square panels do not settle in one pass
+        engine.execute(figure)
     boxes = [ax.get_position() for ax in figure.axes]
     centre = (min(box.x0 for box in boxes) + max(box.x1 for box in boxes)) / 2
     heading.set_x(centre)
