@@ -189,8 +189,8 @@ def _warn_of_doubtful_families(
             f"all the {quantity.plural} as one family",
             FamilyWarning,
         )
-    # Commands and studies lay out their own batches, a family to a row.
-    elif width == 1 < count and not called_through("butables.cli", "butables.simulation"):
+    # A study lays out its own batches, a family to a row.
+    elif width == 1 < count and not called_through("butables.simulation"):
         warn_caller(
             f"{quantity.name} has shape {shape}, and each of its {count} {quantity.plural} was "
             f"taken for {family}. Give axis=None to test them as one family, or axis=-1 if they "

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from butables.cli.options import Command, design_options
+from butables.cli.options import Command, design_options, output_option
 from butables.cli.study_options import method_option, parse_numbers, run_study, study_options
 from butables.design.model import DEFAULT_PRIOR, OBJECTIVES
 from butables.simulation.contenders import read_contenders
@@ -26,31 +26,16 @@ def command() -> None:
     """
 
 
-class _ShownWithoutOut(click.Option):
-    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
-        record = super().get_help_record(ctx)
-        return record and (record[0].replace(", --out ", " "), record[1])
-
-
 def _output_options(command: Command) -> Command:
     command = click.option("--force", is_flag=True, help="Replace an existing file.")(command)
-    return click.option(
-        "-o",
-        "--output",
-        "--out",
-        "out",
-        cls=_ShownWithoutOut,
-        metavar="FILE",
-        required=True,
-        help="The figure: .png, .pdf, .svg and more.",
-    )(command)
+    return output_option("The figure: .png, .pdf, .svg and more.", required=True)(command)
 
 
 @command.command()
 @_output_options
 @study_options
 @click.option("--gain", is_flag=True, help="Draw power less that of the last method.")
-def power(out: str, force: bool, gain: bool, **arguments: Any) -> None:
+def power(output: str, force: bool, gain: bool, **arguments: Any) -> None:
     """Power and FWER against the number of false nulls.
 
     The options are those of `butables simulate`. Unless --false-nulls is given, the settings
@@ -65,7 +50,7 @@ def power(out: str, force: bool, gain: bool, **arguments: Any) -> None:
     if arguments["false_nulls"] is None:
         counts = (arguments["k"] * step // _CURVE_STEPS for step in range(_CURVE_STEPS + 1))
         arguments["false_nulls"] = [*counts, "mix"]
-    _draw(out, force, lambda: plot_power(run_study(**arguments), gain=gain))
+    _draw(output, force, lambda: plot_power(run_study(**arguments), gain=gain))
 
 
 @command.command()
@@ -89,7 +74,7 @@ def power(out: str, force: bool, gain: bool, **arguments: Any) -> None:
 @method_option(["bu", "gou"])
 @design_options
 def regions(
-    out: str,
+    output: str,
     force: bool,
     k: int,
     view: str,
@@ -114,11 +99,11 @@ def regions(
         raise click.UsageError("--p3 chooses slices; the 3-D view has none.")
     first, second = read_contenders(methods, design)
     if k == 2:
-        _draw(out, force, lambda: plot_pair(first, second, alpha))
+        _draw(output, force, lambda: plot_pair(first, second, alpha))
     elif view == "3d":
-        _draw(out, force, lambda: plot_solid(first, second, alpha))
+        _draw(output, force, lambda: plot_solid(first, second, alpha))
     else:
-        _draw(out, force, lambda: plot_slices(first, second, alpha, p3))
+        _draw(output, force, lambda: plot_slices(first, second, alpha, p3))
 
 
 @command.command()
@@ -141,7 +126,7 @@ def regions(
     "--prior", default=DEFAULT_PRIOR, show_default=True, help="Prior share of false nulls, for mix."
 )
 @click.option("--tables", metavar="FILE", help="A generated table, in place of the shipped one.")
-def thresholds(out: str, force: bool, **arguments: Any) -> None:
+def thresholds(output: str, force: bool, **arguments: Any) -> None:
     """A threshold across the table's range of theta and alpha.
 
     \b
@@ -150,12 +135,12 @@ def thresholds(out: str, force: bool, **arguments: Any) -> None:
     """
     from butables.plots.thresholds import plot_thresholds
 
-    _draw(out, force, lambda: plot_thresholds(**arguments))
+    _draw(output, force, lambda: plot_thresholds(**arguments))
 
 
-def _draw(out: str, force: bool, make_figure: Callable[[], "Figure"]) -> None:
+def _draw(output: str, force: bool, make_figure: Callable[[], "Figure"]) -> None:
     from butables.plots.saving import check_figure_path, save_figure
 
-    check_figure_path(out, replace=force)
-    save_figure(make_figure(), out, replace=force)
-    click.echo(f"Wrote {out}", err=True)
+    check_figure_path(output, replace=force)
+    save_figure(make_figure(), output, replace=force)
+    click.echo(f"Wrote {output}", err=True)

@@ -9,9 +9,9 @@ def warn_caller(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=len(_own_modules()))
 
 
-def called_through(*packages: str) -> bool:
-    """Whether the caller's way in led through any of these parts of the package."""
-    return any(name.startswith(packages) for name in _own_modules())
+def called_through(package: str) -> bool:
+    """Whether the caller's way in led through this part of the package."""
+    return any(name.startswith(package) for name in _own_modules())
 
 
 def _own_modules() -> list[str]:

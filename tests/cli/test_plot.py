@@ -32,11 +32,10 @@ def test_each_figure_is_written(tmp_path, line):
 
 
 @pytest.mark.parametrize("name", ["power", "regions", "thresholds"])
-def test_the_help_shows_one_spelling_and_an_example_that_runs(name, tmp_path, monkeypatch):
+def test_the_help_has_an_example_that_runs_with_each_spelling(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = CliRunner().invoke(cli, ["plot", name, "--help"]).output
-    assert "-o, --output FILE" in text
-    assert "--out " not in text
+    assert "-o, --output" in text
     *words, _, path = text.partition("Example:\n")[2].splitlines()[0].split()[1:]
     assert CliRunner().invoke(cli, [*words, "--output", path]).exit_code == 0
     for option in ("-o", "--out"):
