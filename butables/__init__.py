@@ -25,6 +25,7 @@ sys.meta_path.append(MovedModules())
 __all__ = [
     "AssumptionWarning",
     "AuditError",
+    "ControlResult",
     "FamilyWarning",
     "MissingExtraError",
     "Procedure",
@@ -32,6 +33,10 @@ __all__ = [
     "TableError",
     "TableRangeError",
     "__version__",
+    "against_control",
+    "against_control_from_counts",
+    "against_control_from_stats",
+    "against_control_from_t",
     "apply",
     "generate",
     "lookup",
@@ -42,8 +47,13 @@ __all__ = [
 
 # Each is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
+    "ControlResult": "api.control_result",
     "Procedure": "api.procedure",
     "Result": "api.result",
+    "against_control": "api.control",
+    "against_control_from_counts": "api.control",
+    "against_control_from_stats": "api.control",
+    "against_control_from_t": "api.control",
     "apply": "api.entry",
     "generate": "api.generation",
     "lookup": "api.entry",
@@ -54,6 +64,13 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from butables.api.compat import multipletests
+    from butables.api.control import (
+        against_control,
+        against_control_from_counts,
+        against_control_from_stats,
+        against_control_from_t,
+    )
+    from butables.api.control_result import ControlResult
     from butables.api.entry import apply, lookup
     from butables.api.generation import generate, verify
     from butables.api.procedure import Procedure

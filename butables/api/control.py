@@ -1,0 +1,375 @@
+"""The entry points for arms that share a control: from samples, summaries, counts or t."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from butables.api.containers import Quantity
+from butables.api.control_groups import (
+    EVENTS,
+    MEANS,
+    SDS,
+    SIZES,
+    Groups,
+    read_columns,
+    read_design_sizes,
+    read_samples,
+    refuse_duplicates,
+)
+from butables.api.control_result import ControlResult, Differences
+from butables.api.control_statistics import (
+    Comparisons,
+    compare_counts,
+    compare_samples,
+    compare_summaries,
+    loadings_of,
+)
+from butables.api.inputs import DEFAULT_AXIS, NAN_POLICIES, Axis, Families, read_numbers
+from butables.design.arms import Arms
+from butables.design.checks import check_choice, number_within, probability
+from butables.methods.control import method_for_arms, read_control_method
+from butables.methods.dunnett import LARGEST_RHO
+from butables.methods.sides import read_df, read_sides
+from butables.storage.table import TablePath
+
+_STATISTICS = Quantity("t", "statistics")
+
+
+def against_control(
+    *samples: Any,
+    control: Any,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    method: str = "bu",
+    labels: Iterable[object] | None = None,
+    nan_policy: str = "raise",
+    tables: TablePath | None = None,
+) -> ControlResult:
+    """Test each arm's mean against one control's, keeping the family-wise error rate at `alpha`.
+
+    The groups must be independent and roughly normal, with a common variance, as for Dunnett's
+    test. BU here is this package's extension of the Bottom-Up procedure to a shared control.
+
+    Parameters
+    ----------
+    *samples : array_like, or one mapping
+        Each arm's observations, as in `scipy.stats.dunnett`. Or one mapping from label to
+        observations, such as a dict or a pandas DataFrame with a column for each group.
+    control : array_like or label
+        The control's observations, or its label in the mapping.
+    alpha : float, default 0.05
+        The family-wise error rate.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks for arms above the control.
+    method : str, default "bu"
+        "bu", "dunnett" (single-step, the only one with confidence intervals),
+        "step-down-dunnett", "step-up-dunnett" (arms of equal size), "hommel", "hochberg", "holm",
+        "holm-sidak", "sidak" or "bonferroni". Choose it before seeing the data.
+    labels : sequence, optional
+        A name for each of `samples`, if they are not a mapping.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves missing observations out. An arm that has none left is not tested.
+    tables : path, optional
+        A generated table for BU, in place of the shipped one.
+
+    Returns
+    -------
+    ControlResult
+        `reject`, `adjusted`, `p` and `statistic` for each arm, in their order, with `df` and
+        `estimate`, the arm's mean less the control's.
+
+    Raises
+    ------
+    TableRangeError
+        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
+    ValueError
+        For a missing or empty control, one observation in every group, zero variance, duplicate
+        labels, or any other bad input.
+
+    Warns
+    -----
+    AssumptionWarning
+        If the groups' variances are far apart.
+
+    See Also
+    --------
+    against_control_from_stats, against_control_from_counts, against_control_from_t
+
+    Examples
+    --------
+    >>> yields = {
+    ...     "untreated": [4.2, 5.1, 4.6, 4.9, 4.4],
+    ...     "low": [4.8, 4.5, 5.2, 4.7, 5.0],
+    ...     "high": [5.6, 5.9, 5.1, 6.0, 5.5],
+    ... }
+    >>> result = against_control(yields, control="untreated")
+    >>> result.labels, result.reject.tolist(), result.estimate.round(2).tolist()
+    (('low', 'high'), [False, True], [0.2, 0.98])
+    """
+    options = _read_options(method, alpha, alternative, nan_policy, tables)
+    groups, observations = read_samples(samples, control, labels, nan_policy)
+    return _decide(groups, compare_samples(groups, observations, nan_policy), "means", options)
+
+
+def against_control_from_stats(
+    means: Any,
+    sds: Any,
+    sizes: Any,
+    *,
+    control: object = 0,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    method: str = "bu",
+    labels: Iterable[object] | None = None,
+    nan_policy: str = "raise",
+    tables: TablePath | None = None,
+) -> ControlResult:
+    """Test arms against one control from each group's mean, standard deviation and size.
+
+    The result and its assumptions are those of `against_control` on the observations.
+
+    Parameters
+    ----------
+    means, sds, sizes : array_like or mapping
+        An entry for each group, the control among them. Dicts and labelled arrays are matched
+        by label. `sds` are sample standard deviations (divisor n - 1), not standard errors; a
+        group of one needs none. One number in `sds` or `sizes` stands for every group.
+    control : label or int, default 0
+        The control's label or position. A number that could mean either of two groups is refused.
+    alpha : float, default 0.05
+        The family-wise error rate.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks for arms above the control.
+    method : str, default "bu"
+        "bu", "dunnett" (single-step, the only one with confidence intervals),
+        "step-down-dunnett", "step-up-dunnett" (arms of equal size), "hommel", "hochberg", "holm",
+        "holm-sidak", "sidak" or "bonferroni". Choose it before seeing the data.
+    labels : sequence, optional
+        A name for each group, the control among them; by default the input's own.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves untested an arm that has a missing value or a size of 0.
+    tables : path, optional
+        A generated table for BU, in place of the shipped one.
+
+    Returns
+    -------
+    ControlResult
+        `reject`, `adjusted`, `p` and `statistic` for each arm, in their order, with `df` and
+        `estimate`, the arm's mean less the control's.
+
+    Raises
+    ------
+    TableRangeError
+        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
+    ValueError
+        For a missing control, one observation in every group, zero variance, duplicate labels,
+        or any other bad input.
+
+    Warns
+    -----
+    AssumptionWarning
+        If the groups' variances are far apart.
+
+    Examples
+    --------
+    >>> result = against_control_from_stats(
+    ...     means=[14.8, 12.667, 7.333, 13.133],
+    ...     sds=[2.375, 3.512, 2.082, 2.774],
+    ...     sizes=[20, 3, 3, 15],
+    ...     alternative="less",
+    ... )
+    >>> result.reject.tolist(), result.df
+    ([False, True, True], 37.0)
+    """
+    options = _read_options(method, alpha, alternative, nan_policy, tables)
+    groups, (means, sds, sizes) = read_columns(
+        {MEANS: means, SDS: sds, SIZES: sizes}, control, labels
+    )
+    comparisons = compare_summaries(groups, means, sds, sizes, nan_policy)
+    return _decide(groups, comparisons, "means", options)
+
+
+def against_control_from_counts(
+    events: Any,
+    sizes: Any,
+    *,
+    control: object = 0,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    method: str = "bu",
+    labels: Iterable[object] | None = None,
+    nan_policy: str = "raise",
+    tables: TablePath | None = None,
+) -> ControlResult:
+    """Test each arm's proportion of events against one control's.
+
+    The tests are z tests on Anscombe's arcsine scale, so the error rate is approximate.
+
+    Parameters
+    ----------
+    events, sizes : array_like or mapping
+        Whole numbers, an entry for each group, the control among them. Dicts and labelled arrays
+        are matched by label. One number in `sizes` stands for every group.
+    control : label or int, default 0
+        The control's label or position. A number that could mean either of two groups is refused.
+    alpha : float, default 0.05
+        The family-wise error rate.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks for arms above the control.
+    method : str, default "bu"
+        "bu", "dunnett" (single-step, the only one with confidence intervals),
+        "step-down-dunnett", "step-up-dunnett" (arms of equal size), "hommel", "hochberg", "holm",
+        "holm-sidak", "sidak" or "bonferroni". Choose it before seeing the data.
+    labels : sequence, optional
+        A name for each group, the control among them; by default the input's own.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves untested an arm that has a missing value or a size of 0.
+    tables : path, optional
+        A generated table for BU, in place of the shipped one.
+
+    Returns
+    -------
+    ControlResult
+        `reject`, `adjusted`, `p` and `statistic` for each arm, in their order, with `estimate`,
+        the arm's proportion less the control's.
+
+    Raises
+    ------
+    TableRangeError
+        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
+    ValueError
+        For a missing control, more events than a group's size, duplicate labels, or any other
+        bad input.
+
+    Warns
+    -----
+    AssumptionWarning
+        If a group expects fewer than 10 events, or 10 non-events, at the pooled rate.
+
+    Examples
+    --------
+    >>> orders = {"current": 200, "A": 205, "B": 262}
+    >>> result = against_control_from_counts(orders, 4000, control="current")
+    >>> result.labels, result.reject.tolist()
+    (('A', 'B'), [False, True])
+    """
+    options = _read_options(method, alpha, alternative, nan_policy, tables)
+    groups, (events, sizes) = read_columns({EVENTS: events, SIZES: sizes}, control, labels)
+    comparisons = compare_counts(groups, events, sizes, nan_policy)
+    return _decide(groups, comparisons, "proportions", options)
+
+
+def against_control_from_t(
+    t: Any,
+    *,
+    rho: float | None = None,
+    sizes: Any = None,
+    df: float | None = None,
+    axis: Axis = DEFAULT_AXIS,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    method: str = "bu",
+    labels: Iterable[object] | None = None,
+    nan_policy: str = "raise",
+    tables: TablePath | None = None,
+) -> ControlResult:
+    """Test arms against one control from their t or z statistics: one family, or a batch.
+
+    The correlation must be known from the design. It is not a bound, and must never be estimated
+    from the data: this is not a method for several endpoints.
+
+    Parameters
+    ----------
+    t : array_like or mapping
+        Signed statistics, arm less control: a list, dict, array, or pandas or xarray object.
+    rho : float, optional
+        The correlation between any two arms: n / (n + n0) for arms of size n and a control of n0.
+    sizes : array_like or mapping, optional
+        In place of `rho`, the groups' sizes, the control's first. If they and `t` both have
+        labels, the arms are matched by label.
+    df : float, optional
+        The degrees of freedom of the pooled variance. None is a known variance, with `sizes` too.
+    axis : int, str or None, default -1
+        The axis along one family's arms. Any others are a batch of families of one design.
+    alpha : float, default 0.05
+        The family-wise error rate.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks for arms above the control.
+    method : str, default "bu"
+        "bu", "dunnett" (single-step, the only one with confidence intervals),
+        "step-down-dunnett", "step-up-dunnett" (arms of equal size), "hommel", "hochberg", "holm",
+        "holm-sidak", "sidak" or "bonferroni". Choose it before seeing the data.
+    labels : sequence, optional
+        A name for each arm; by default the input's own.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" leaves an arm with a missing statistic out of its family.
+    tables : path, optional
+        A generated table for BU, in place of the shipped one.
+
+    Returns
+    -------
+    ControlResult
+        `reject`, `adjusted`, `p` and `statistic` for each arm, in their order, shaped like `t`.
+        It has no estimates.
+
+    Raises
+    ------
+    TableRangeError
+        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
+    ValueError
+        Unless exactly one of `rho` and `sizes` is given, or for any other bad input.
+
+    Examples
+    --------
+    >>> t = [[2.9, 0.3, -0.4], [0.5, 1.1, 0.2]]
+    >>> against_control_from_t(t, rho=0.5, df=36).reject.tolist()
+    [[True, False, False], [False, False, False]]
+    """
+    options = _read_options(method, alpha, alternative, nan_policy, tables)
+    if (rho is None) == (sizes is None):
+        raise ValueError(
+            "give either rho or sizes, to fix the correlation between the arms; "
+            "groups of equal size have rho=0.5"
+        )
+    statistics = read_numbers(t, _STATISTICS, axis, nan_policy, labels)
+    k, names = statistics.rows.shape[1], statistics.layout.labels
+    if k == 0:
+        raise ValueError("there is no arm to compare with the control")
+    refuse_duplicates(names)
+    if rho is None:
+        arms = Arms(loadings_of(read_design_sizes(sizes, k, names)), read_df(df), options.sides)
+    else:
+        rho = number_within("rho", rho, 0, LARGEST_RHO, ends=True)
+        arms = Arms.equal(k, rho, read_df(df), options.sides)
+    return options.decide(statistics, arms)
+
+
+class _Options(NamedTuple):
+    method: str
+    alpha: float
+    alternative: str
+    sides: int
+    tables: TablePath | None
+
+    def decide(self, statistics: Families, arms: Arms) -> ControlResult:
+        method = method_for_arms(self.method, arms, self.alpha, self.tables)
+        return ControlResult._of(statistics, arms, self.alternative, method)
+
+
+def _read_options(
+    method: str, alpha: float, alternative: str, nan_policy: str, tables: TablePath | None
+) -> _Options:
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    name, alpha = read_control_method(method), probability("alpha", alpha)
+    return _Options(name, alpha, alternative, read_sides(alternative), tables)
+
+
+def _decide(groups: Groups, comparisons: Comparisons, of: str, options: _Options) -> ControlResult:
+    t, estimate, error, loadings, df = comparisons
+    tested = np.count_nonzero(~np.isnan(t))
+    statistics = Families(t[None], groups.layout, np.array([tested]) if tested < len(t) else None)
+    result = options.decide(statistics, Arms(loadings, df, options.sides))
+    result._control = groups.control
+    result._differences = Differences(of, estimate[None], error[None])
+    return result
