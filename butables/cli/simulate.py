@@ -1,42 +1,76 @@
 """`butables simulate`: FWER and power of several methods on the same simulated families."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any
 
 import click
 
-from butables.cli.emit import emit_csv, emit_json
-from butables.cli.options import format_option
+from butables.cli.destinations import check_destinations, deliver, format_for, suffix_of
+from butables.cli.emit import to_json
+from butables.cli.files.csv_writer import csv_chunks, format_cell
+from butables.cli.files.sheet import Dialect
+from butables.cli.options import result_options
 from butables.cli.study_options import run_study, study_options
+from butables.simulation.contenders import read_contenders
 from butables.simulation.study import Estimate, MethodUsed, Study
 from butables.support.text import align, printable
 
-_MODEL_FIELDS = ("k", "alpha", "effect", "mix_share", "rho", "runs", "seed")
+_FINDINGS = ("methods", "false_nulls", "estimates")
 
 
 @click.command("simulate")
 @study_options
-@format_option
-def command(output_format: str, **arguments: Any) -> None:
+@result_options
+def command(output_format: str, output: str | None, force: bool, **arguments: Any) -> None:
     """Estimate FWER and power beside other methods.
 
-    Every method sees the same families of one-sided normal tests. Unless --false-nulls is
-    given, the settings are 0, 1, K/2 and K false nulls, and the two-group model. --objective,
-    --theta, --power, --prior and --tables fill in what a --method leaves unsaid.
+    Every method sees the same families: K one-sided normal tests or, with --sizes, the t tests
+    of arms against one control. Unless --false-nulls is given, the settings are 0, 1, K/2 and K
+    false nulls, and the two-group model. --objective, --theta, --power, --prior and --tables
+    fill in what a --method leaves unsaid.
+
+    \b
+    Examples:
+      butables simulate -k 10 --effect 2 --method bu,hommel
+      butables simulate --sizes 50,30,30,30 --difference 0.7,0.6,0 --output power.csv
     """
+    output_format = format_for(output, output_format)
+    contenders = read_contenders(arguments["methods"] or "bu", {})
+    tables = [arguments["tables"], *(contender.options.get("tables") for contender in contenders)]
+    check_destinations(output, None, tables, force=force)
+
     study = run_study(**arguments)
-    model = {name: getattr(study, name) for name in _MODEL_FIELDS}
     if output_format == "json":
-        methods = [method._asdict() for method in study.methods]
-        estimates = [estimate._asdict() for estimate in study.estimates]
-        emit_json({**model, "methods": methods, "estimates": estimates})
+        chunks: Iterable[str] = [_json(study), "\n"]
     elif output_format == "csv":
-        if isinstance(study.effect, tuple):
-            model["effect"] = " ".join(str(abs(effect)) for effect in study.effect)
-        rows = ([*estimate, *model.values()] for estimate in study.estimates)
-        emit_csv([*Estimate._fields, *model], rows)
+        chunks = _csv(study, "\t" if suffix_of(output) == ".tsv" else ",")
     else:
-        click.echo("\n".join(_lines(study)))
+        chunks = ["\n".join(_lines(study)), "\n"]
+    deliver(chunks, output, Dialect(), f"Simulated {study.runs:,} families", force=force)
+
+
+def _model(study: Study) -> dict[str, Any]:
+    return {f.name: getattr(study, f.name) for f in fields(study) if f.name not in _FINDINGS}
+
+
+def _json(study: Study) -> str:
+    methods = [method._asdict() for method in study.methods]
+    estimates = [estimate._asdict() for estimate in study.estimates]
+    return to_json({**_model(study), "methods": methods, "estimates": estimates})
+
+
+def _csv(study: Study, delimiter: str) -> Iterable[str]:
+    model = _model(study)
+    if isinstance(study.effect, tuple) and model.get("difference") is None:
+        model["effect"] = tuple(map(abs, study.effect))
+    cells = [" ".join(map(str, v)) if isinstance(v, tuple) else v for v in model.values()]
+    rows: list[list[object]] = [
+        [*Estimate._fields, *model],
+        *([*estimate, *cells] for estimate in study.estimates),
+    ]
+    return csv_chunks(([format_cell(cell) for cell in row] for row in rows), delimiter)
 
 
 def _lines(study: Study) -> list[str]:

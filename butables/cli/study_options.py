@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from butables.cli.options import Command, design_options
+from butables.methods.sides import ALTERNATIVES
 from butables.simulation.run import DEFAULT_METHODS, simulate
 from butables.simulation.scenario import MAX_STUDY_K
 from butables.simulation.study import Setting, Study
@@ -17,7 +18,13 @@ _BAR_STEPS = 1000
 def study_options(command: Command) -> Command:
     """Adds an option for each argument of `simulate`, passed under the same name."""
     options = [
-        click.option("-k", "--k", type=int, required=True, help="Hypotheses in a family."),
+        click.option(
+            "-k",
+            "--k",
+            type=int,
+            callback=_count_hypotheses,
+            help="Hypotheses in a family.  [required without --sizes]",
+        ),
         click.option(
             "--effect",
             metavar="EFFECT",
@@ -45,7 +52,34 @@ def study_options(command: Command) -> Command:
             help="Chance that each null is false in the two-group model.",
         ),
         click.option("--rho", type=float, default=0.0, help="Correlation between any two tests."),
-        method_option(DEFAULT_METHODS),
+        click.option(
+            "--sizes",
+            metavar="LIST",
+            callback=_parse_sizes,
+            is_eager=True,  # -k is read after it
+            help="Simulate arms against one control: its size, then each arm's, with commas.",
+        ),
+        click.option(
+            "--difference",
+            metavar="DIFFERENCE",
+            callback=_parse_effect,
+            help="With --sizes: an arm's true mean less the control's, in standard deviations; "
+            "or one for each arm, with commas.",
+        ),
+        click.option(
+            "--alternative",
+            type=click.Choice(ALTERNATIVES, case_sensitive=False),
+            help="With --sizes.  [default: two-sided]",
+        ),
+        click.option(
+            "--df",
+            type=float,
+            help="With --sizes: degrees of freedom of the variance, or inf if it is known.  "
+            "[default: those of the pooled variance]",
+        ),
+        method_option(
+            (), f"{','.join(DEFAULT_METHODS)}; with --sizes, bu,dunnett,step-down-dunnett"
+        ),
         click.option(
             "--runs", type=int, help="Families to draw.  [default: 100,000; fewer past K = 20]"
         ),
@@ -57,19 +91,19 @@ def study_options(command: Command) -> Command:
     return command
 
 
-def method_option(default: Sequence[str]) -> Callable[[Command], Command]:
-    """--method, passed as `methods`."""
+def method_option(default: Sequence[str], shown: str = "") -> Callable[[Command], Command]:
+    """--method, passed as `methods`: None if it is not given and has no default."""
     return click.option(
         "-m",
         "--method",
         "methods",
         metavar="METHOD",
         multiple=True,
-        default=[",".join(default)],
-        show_default=True,
+        default=list(default),
         callback=_split_methods,
         help="Names with commas, or one name with its own design, as in "
-        "bu:objective=single,power=0.3,label=BU. May be repeated.",
+        "bu:objective=single,power=0.3,label=BU. May be repeated.  "
+        f"[default: {shown or ','.join(default)}]",
     )
 
 
@@ -88,6 +122,23 @@ def parse_numbers(ctx: click.Context, param: click.Parameter, text: str | None) 
         return [] if text is None else [float(part) for part in text.split(",")]
     except ValueError:
         raise click.BadParameter(f"{text!r} is not a number, or numbers with commas.") from None
+
+
+def _count_hypotheses(ctx: click.Context, param: click.Parameter, k: int | None) -> int:
+    if k is not None:
+        return k
+    if not isinstance(sizes := ctx.params.get("sizes"), list):
+        raise click.MissingParameter("Give it, or --sizes.", ctx, param)
+    return len(sizes) - 1
+
+
+def _parse_sizes(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> list[float] | None:
+    sizes = parse_numbers(ctx, param, text)
+    if len(sizes) == 1:
+        raise click.BadParameter("give the control's size and then each arm's, as in 40,20,20.")
+    return sizes or None
 
 
 def _parse_effect(
@@ -115,11 +166,13 @@ def _parse_false_nulls(
     return settings
 
 
-def _split_methods(ctx: click.Context, param: click.Parameter, texts: Sequence[str]) -> list[str]:
+def _split_methods(
+    ctx: click.Context, param: click.Parameter, texts: Sequence[str]
+) -> list[str] | None:
     """Split names at commas; those after a colon belong to the last name's design."""
     methods = []
     for text in texts:
         names, colon, settings = text.partition(":")
         *plain, last = names.split(",")
         methods += [*plain, last + colon + settings]
-    return methods
+    return methods or None

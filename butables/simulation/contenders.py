@@ -23,7 +23,7 @@ class Contender:
     options: Mapping[str, Any]
 
     def apply(self, p: Floats, alpha: float) -> Result:
-        return apply(p, alpha, **self.options)
+        return apply(p, alpha, axis=-1, **self.options)
 
 
 def read_contenders(

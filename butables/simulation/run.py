@@ -1,17 +1,20 @@
 """Running a power study."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from butables.design.checks import count_within, number_within
 from butables.design.model import DEFAULT_PRIOR
-from butables.methods.settings import Theta, read_settings
+from butables.methods.settings import Settings, Theta, read_settings
 from butables.simulation.contenders import Contender, MethodSpec, read_contenders
 from butables.simulation.scenario import (
     MAX_STUDY_K,
     Block,
-    draw_blocks,
+    Effect,
+    NormalTests,
+    Scenario,
     effect_at_power,
     read_effect,
     read_false_nulls,
@@ -20,11 +23,11 @@ from butables.simulation.study import MethodUsed, Setting, Study
 from butables.simulation.tally import Tally
 from butables.storage.table import TablePath
 
-DEFAULT_METHODS = ("bu", "gou", "hommel")
+DEFAULT_METHODS = NormalTests.default_methods
 
 
 def simulate(
-    k: int,
+    k: int | None = None,
     alpha: float = 0.05,
     *,
     effect: float | Sequence[float] | None = None,
@@ -32,7 +35,11 @@ def simulate(
     false_nulls: Setting | Iterable[Setting] | None = None,
     mix_share: float = 0.5,
     rho: float = 0.0,
-    methods: MethodSpec | Iterable[MethodSpec] = DEFAULT_METHODS,
+    sizes: Sequence[int] | None = None,
+    difference: float | Sequence[float] | None = None,
+    alternative: str | None = None,
+    df: float | None = None,
+    methods: MethodSpec | Iterable[MethodSpec] | None = None,
     objective: str = "mix",
     theta: Theta = None,
     power: float | None = None,
@@ -42,50 +49,108 @@ def simulate(
     seed: int = 0,
     progress: Callable[[float], object] | None = None,
 ) -> Study:
-    """Estimate each method's FWER and power on the same families of `k` one-sided normal tests.
+    """Estimate each method's FWER and power on the same simulated families.
 
-    The truth: false nulls are shifted by `effect` standard errors (either sign; one value, or one
-    for each hypothesis), or so that Bonferroni has power `effect_power`; by default, by the
-    effect that `theta` or `power` designs for. `false_nulls` lists the settings: a number makes
-    the first so many nulls false, and "mix" makes each false with probability `mix_share`.
-    `rho` is the correlation between any two tests.
+    A family is `k` one-sided normal tests or, if `sizes` is given, the t tests of arms against
+    one control.
 
-    The methods: each is a name, text such as "bu:objective=single,power=0.3", or a mapping of
-    `apply`'s keywords, with an optional `label`. `objective`, `theta`, `power`, `prior` and
-    `tables` fill in what a calibrated method leaves unsaid.
+    Parameters
+    ----------
+    k : int
+        The number of hypotheses in a family. With `sizes` it may be left out.
+    alpha : float, default 0.05
+        The family-wise error rate that the methods aim at.
+    effect : float or sequence of float, optional
+        A false null's shift in standard errors, of either sign: one value, or one for each
+        hypothesis. By default, the effect that `theta` or `power` designs for.
+    effect_power : float, optional
+        In place of `effect`, the power that Bonferroni has at the true effect, were the variance
+        known.
+    false_nulls : int, "mix" or a sequence of them, optional
+        The settings to run. A number gives the first so many hypotheses their effects, and "mix"
+        gives each its effect at random. By default 0, 1, k / 2, k and "mix"; or 0 and k if each
+        arm has its own `difference`.
+    mix_share : float, default 0.5
+        The chance that a null is false under "mix".
+    rho : float, default 0
+        The true correlation between any two tests. Not with `sizes`, which fix it.
+    sizes : sequence of int, optional
+        The sizes of a control and of each arm, in that order.
+    difference : float or sequence of float, optional
+        With `sizes` and in place of `effect`, an arm's true mean less the control's, in standard
+        deviations. The sign counts: an arm at 0, or on the wrong side of a one-sided test, is a
+        true null.
+    alternative : {"two-sided", "greater", "less"}, optional
+        With `sizes`; by default two-sided.
+    df : float, optional
+        With `sizes`, the degrees of freedom of the variance; infinite if it is known. By default
+        those of the pooled variance.
+    methods : str, mapping or a sequence of them, optional
+        Each is a name that `apply` takes, or with `sizes` one that `against_control` takes; text
+        such as "bu:objective=single,power=0.3"; or a mapping of such keywords, with an optional
+        `label`. By default bu, gou and hommel; with `sizes`, bu, dunnett and step-down-dunnett.
+    objective, theta, power, prior, tables : optional
+        As in `apply`, for each calibrated method that does not set its own. With `sizes`, only
+        `tables`.
+    runs : int, optional
+        The number of families; memory does not grow with it. By default 100,000, and fewer past
+        k = 20.
+    seed : int, default 0
+        The same seed and k give the same noise, whatever the methods and settings.
+    progress : callable, optional
+        Called with the share of the work that is done.
 
-    `runs` families are drawn in blocks, so memory does not grow with it. `progress` is called
-    with the share of the work done.
+    Returns
+    -------
+    Study
+        `study[label, setting]` has `fwer`, `tpr`, `any_discovery`, the `gain` on the last method,
+        and their standard errors.
 
+    Raises
+    ------
+    TableRangeError
+        Before any work, if a table does not cover a method's design.
+    ValueError
+        For any other bad input.
+
+    Examples
+    --------
     >>> study = simulate(5, effect=2, false_nulls=[0, 3], methods=["hommel", "holm"])
     >>> round(study["holm", 0].fwer, 2), study["hommel", 3].gain > 0
     (0.05, True)
+
+    Three arms of 30 against a control of 50, of which two work:
+
+    >>> study = simulate(sizes=[50, 30, 30, 30], difference=[0.7, 0.6, 0], runs=10_000)
+    >>> study["bu", 3].tpr > study["step-down-dunnett", 3].tpr > study["dunnett", 3].tpr
+    True
     """
-    k = count_within("k", k, 1, MAX_STUDY_K)
+    k = None if k is None else count_within("k", k, 1, MAX_STUDY_K)
     shared = read_settings("bu", alpha, objective, theta, power, prior)
     alpha = shared.alpha
     mix_share = number_within("mix_share", mix_share, 0, 1, ends=True)
-    rho = number_within("rho", rho, -1 / max(k - 1, 1), 1, ends=True)
+    design = {"objective": objective, "theta": theta, "power": power, "prior": prior}
+    of_arms = {"df": df, "alternative": alternative, "difference": difference}
+    if sizes is None:
+        scenario = _normal_tests(k, rho, of_arms)
+    else:
+        scenario, design = _shared_control(k, sizes, of_arms, {**design, "rho": rho}), {}
+    k = scenario.k
     runs = min(100_000, max(1_000, 2_000_000 // k)) if runs is None else runs
     runs, seed = count_within("runs", runs, 2), count_within("seed", seed, 0)
+    if false_nulls is None and isinstance(difference, Iterable):
+        false_nulls = (0, k)
     settings = read_false_nulls(false_nulls, k)
-    design = {"objective": objective, "theta": theta, "power": power}
-    contenders = read_contenders(methods, {**design, "prior": prior, "tables": tables})
-    used = tuple(_try_out(contender, k, alpha) for contender in contenders)
-
-    if effect_power is not None:
-        if effect is not None:
-            raise ValueError("give effect or effect_power, not both")
-        effect = effect_at_power("effect_power", effect_power, alpha, k)
-    elif effect is None:
-        effect = shared.theta or effect_at_power("power", shared.design_power, alpha, k)
-    shift = read_effect(effect, k)
+    methods = scenario.default_methods if methods is None else methods
+    contenders = read_contenders(methods, {**design, "tables": tables})
+    used = tuple(_try_out(scenario, contender, alpha) for contender in contenders)
+    shift = _true_effect(scenario, effect, effect_power, shared)
 
     tallies = {setting: [Tally() for _ in contenders] for setting in settings}
     done = 0
-    for block in draw_blocks(k, shift, mix_share, rho, runs, seed):
+    for block in scenario.draw(shift, mix_share, runs, seed):
         for setting in settings:
-            _count(block, setting, contenders, alpha, tallies[setting])
+            _count(scenario, block, setting, contenders, alpha, tallies[setting])
             done += len(block.if_true)
             if progress:
                 progress(done / (runs * len(settings)))
@@ -94,25 +159,79 @@ def simulate(
         for setting in settings
         for contender, tally in zip(contenders, tallies[setting], strict=True)
     )
-    return Study(k, alpha, shift, mix_share, rho, runs, seed, used, settings, estimates)
+    return scenario.study(
+        k=k,
+        alpha=alpha,
+        effect=shift,
+        mix_share=mix_share,
+        runs=runs,
+        seed=seed,
+        methods=used,
+        false_nulls=settings,
+        estimates=estimates,
+    )
 
 
-def _try_out(contender: Contender, k: int, alpha: float) -> MethodUsed:
+def _normal_tests(k: int | None, rho: float, of_arms: dict[str, Any]) -> Scenario:
+    for name, value in of_arms.items():
+        if value is not None:
+            raise ValueError(f"{name} is for arms that share a control; give the groups' sizes")
+    if k is None:
+        raise ValueError("give k, or the sizes of a control and its arms")
+    return NormalTests(k, 1, number_within("rho", rho, -1 / max(k - 1, 1), 1, ends=True))
+
+
+def _shared_control(
+    k: int | None, sizes: Sequence[int], of_arms: dict[str, Any], others: dict[str, Any]
+) -> Scenario:
+    from butables.simulation.arms import SharedControl
+
+    defaults = {"objective": "mix", "prior": DEFAULT_PRIOR, "rho": 0.0}
+    for name, value in others.items():
+        if value is not None and (name not in defaults or value != defaults[name]):
+            raise ValueError(
+                f"{name} does not go with sizes, which fix the correlation and BU's design. "
+                "Set the truth with difference, effect or effect_power"
+            )
+    if of_arms["alternative"] is None:
+        of_arms = {**of_arms, "alternative": "two-sided"}
+    return SharedControl.read(k, sizes, **of_arms)
+
+
+def _true_effect(
+    scenario: Scenario, effect: Any, effect_power: float | None, shared: Settings
+) -> Effect:
+    k, one_tail = scenario.k, shared.alpha / scenario.sides
+    if (own := scenario.own_effect()) is not None:
+        if effect is not None or effect_power is not None:
+            raise ValueError("give only one of difference, effect and effect_power")
+        return own
+    if effect_power is not None:
+        if effect is not None:
+            raise ValueError("give effect or effect_power, not both")
+        effect = effect_at_power("effect_power", effect_power, one_tail, k)
+    elif effect is None:
+        effect = shared.theta or effect_at_power("power", shared.design_power, one_tail, k)
+    return read_effect(effect, k)
+
+
+def _try_out(scenario: Scenario, contender: Contender, alpha: float) -> MethodUsed:
     """Apply a method once, so that a design which no table covers fails before any work."""
-    result = contender.apply(np.ones(k), alpha)
+    result = scenario.decide(contender, np.ones(scenario.k), alpha)
     design = result.objective, result.prior, result.theta, result.table_id
     return MethodUsed(contender.label, result.method, *design, result.assumption)
 
 
 def _count(
+    scenario: Scenario,
     block: Block,
     setting: Setting,
     contenders: Sequence[Contender],
     alpha: float,
     tallies: Sequence[Tally],
 ) -> None:
-    p, false = block.families(setting)
-    decisions = (contender.apply(p, alpha).reject for contender in contenders)
+    families, false = block.families(setting)
+    decisions = (scenario.decide(contender, families, alpha).reject for contender in contenders)
     counts = [(reject.sum(axis=1), (reject & false).sum(axis=1)) for reject in decisions]
     false_nulls, (_, found_by_last) = false.sum(axis=1), counts[-1]
     for tally, (rejected, found) in zip(tallies, counts, strict=True):

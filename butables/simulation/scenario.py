@@ -1,61 +1,120 @@
-"""The simulated families: one-sided normal tests, some of them shifted."""
+"""The simulated families: what is drawn, and how a method decides it."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from butables.api.result import Result
 from butables.design.checks import count_within, number_within
 from butables.design.model import Bools, Floats, theta_from_power
-from butables.simulation.study import Setting
+from butables.simulation.contenders import Contender
+from butables.simulation.study import Setting, Study
 
 MAX_STUDY_K = 1_000_000
-# Families are drawn this many p-values at a time, whatever the number of runs.
+# Families are drawn this many values at a time, whatever the number of runs.
 BLOCK_VALUES = 1 << 18
+
+# One value, or one for each hypothesis.
+Effect = float | tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Block:
-    """Some families' p-values were every null true, were every null false, and their lots."""
+    """Some families' values were no hypothesis shifted, were every one shifted, and their lots."""
 
     if_true: Floats
     if_false: Floats
     false_in_mix: Bools
+    can_be_false: Bools | bool = True  # whether a hypothesis's shift makes its null false
 
     def families(self, setting: Setting) -> tuple[Floats, Bools]:
-        """The p-values in one setting, and which of their nulls are false."""
-        false = self.false_in_mix
+        """The values in one setting, and which of their nulls are false."""
+        shifted = self.false_in_mix
         if setting != "mix":
-            false = np.broadcast_to(np.arange(false.shape[1]) < setting, false.shape)
-        return np.where(false, self.if_false, self.if_true), false
+            shifted = np.broadcast_to(np.arange(shifted.shape[1]) < setting, shifted.shape)
+        return np.where(shifted, self.if_false, self.if_true), shifted & self.can_be_false
 
 
-def draw_blocks(
-    k: int, effect: float | tuple[float, ...], mix_share: float, rho: float, runs: int, seed: int
-) -> Iterator[Block]:
-    """The same seed and K give the same noise, whatever the rest."""
-    from scipy.special import ndtr
+@dataclass(frozen=True)
+class Scenario(ABC):
+    """A model of `k` tests. Effects are in standard errors, negative towards the alternative."""
 
-    noise, lots = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
+    default_methods: ClassVar[tuple[str, ...]]
+
+    k: int
+    sides: int
+
+    def own_effect(self) -> Effect | None:
+        """The true effect, if the scenario was given it in its own terms."""
+        return None
+
+    @abstractmethod
+    def draw(self, effect: Effect, mix_share: float, runs: int, seed: int) -> Iterator[Block]:
+        """The same seed and K give the same noise, whatever the rest."""
+
+    @abstractmethod
+    def decide(self, contender: Contender, families: Floats, alpha: float) -> Result:
+        """Run one method on drawn values, a family to a row."""
+
+    @abstractmethod
+    def study(self, **fields: Any) -> Study:
+        """The study, from the fields that every scenario has."""
+
+
+@dataclass(frozen=True)
+class NormalTests(Scenario):
+    """The p-values of one-sided normal tests, any two of which have correlation `rho`."""
+
+    default_methods: ClassVar = ("bu", "gou", "hommel")
+
+    rho: float
+
+    def draw(self, effect: Effect, mix_share: float, runs: int, seed: int) -> Iterator[Block]:
+        from scipy.special import ndtr
+
+        k, rho = self.k, self.rho
+        for rows, (noise, lots, _) in streams(k, runs, seed):
+            z = noise.standard_normal((rows, k))
+            if rho:
+                # Scaling the mean and the deviations from it apart serves a negative rho too.
+                mean = z.mean(axis=1, keepdims=True)
+                z = math.sqrt(1 - rho) * (z - mean) + math.sqrt(max(1 + (k - 1) * rho, 0)) * mean
+            yield Block(ndtr(z), ndtr(z + np.asarray(effect)), lots.random(z.shape) < mix_share)
+
+    def decide(self, contender: Contender, families: Floats, alpha: float) -> Result:
+        if "dunnett" in str(method := contender.options["method"]).lower():
+            raise ValueError(f"{method} is for arms that share a control; give the groups' sizes")
+        return contender.apply(families, alpha)
+
+    def study(self, **fields: Any) -> Study:
+        return Study(**fields, rho=self.rho)
+
+
+def streams(k: int, runs: int, seed: int) -> Iterator[tuple[int, list[np.random.Generator]]]:
+    """Each block's number of families, with generators for noise, lots and variance estimates."""
+    generators = list(map(np.random.default_rng, np.random.SeedSequence(seed).spawn(3)))
     rows = max(1, BLOCK_VALUES // k)
     for start in range(0, runs, rows):
-        z = noise.standard_normal((min(rows, runs - start), k))
-        if rho:
-            # Scaling the mean and the deviations from it apart serves a negative rho too.
-            mean = z.mean(axis=1, keepdims=True)
-            z = math.sqrt(1 - rho) * (z - mean) + math.sqrt(max(1 + (k - 1) * rho, 0)) * mean
-        yield Block(ndtr(z), ndtr(z + np.asarray(effect)), lots.random(z.shape) < mix_share)
+        yield min(rows, runs - start), generators
 
 
-def read_effect(effect: Any, k: int) -> float | tuple[float, ...]:
+def read_each(name: str, given: Any, k: int) -> Effect:
+    """One finite number, or one for each hypothesis."""
+    if np.ndim(given) == 0:
+        return number_within(name, given, -math.inf, math.inf, ends=False)
+    if np.shape(given) != (k,):
+        raise ValueError(f"{name} holds {np.size(given)} values; expected one, or K = {k}")
+    return tuple(number_within(name, value, -math.inf, math.inf, ends=False) for value in given)
+
+
+def read_effect(effect: Any, k: int) -> Effect:
     """One effect, or one for each hypothesis, made negative like theta."""
-    if np.ndim(effect) == 0:
-        return 0.0 - abs(number_within("effect", effect, -math.inf, math.inf, ends=False))
-    if np.shape(effect) != (k,):
-        raise ValueError(f"effect holds {np.size(effect)} values; expected one, or K = {k}")
-    return tuple(np.ravel([read_effect(value, k) for value in effect]).tolist())
+    given = read_each("effect", effect, k)
+    return tuple(0.0 - abs(e) for e in given) if isinstance(given, tuple) else 0.0 - abs(given)
 
 
 def effect_at_power(name: str, power: Any, alpha: float, k: int) -> float:

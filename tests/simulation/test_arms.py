@@ -1,0 +1,87 @@
+import csv
+import json
+import math
+import re
+
+import pytest
+from command_line import refusal, run, run_json
+from scipy import stats
+
+from butables import simulate
+
+SMALL = ["simulate", "--sizes", "12,6,8", "--difference=1,-1", "--runs", 300, "-m", "dunnett"]
+
+
+@pytest.mark.parametrize(("alternative", "difference"), [("greater", 1), ("less", -1)])
+def test_one_arm_has_the_power_of_a_t_test(alternative, difference):
+    study = simulate(
+        sizes=[4, 8], difference=difference, alternative=alternative, methods="dunnett", runs=40_000
+    )
+    exact = stats.nct.sf(stats.t.isf(0.05, 10), 10, 1 / math.sqrt(1 / 4 + 1 / 8))
+    assert study["dunnett", 1].tpr == pytest.approx(exact, abs=0.008)
+    assert study["dunnett", 0].fwer == pytest.approx(0.05, abs=0.004)
+
+
+def test_unequal_arms_are_drawn_with_their_own_correlations():
+    study = simulate(sizes=[2, 2, 30, 30], false_nulls=0, methods="dunnett", runs=40_000)
+    assert study["dunnett", 0].fwer == pytest.approx(0.05, abs=0.004)
+    assert study.rho == pytest.approx((2 * math.sqrt(0.5 * 30 / 32) + 30 / 32) / 3)
+
+
+def test_harmful_and_idle_arms_are_true_nulls():
+    design = {"sizes": [50] * 4, "difference": [3, -3, 0], "methods": "step-down-dunnett"}
+    one, two = (simulate(**design, alternative=a, runs=4000) for a in ("greater", "two-sided"))
+    assert one.false_nulls == (0, 3)
+    assert one.estimates[1].tpr == two.estimates[1].tpr == 1
+    assert one.estimates[1].fwer == pytest.approx(0.028, abs=0.008)
+    assert two.estimates[1].fwer == pytest.approx(0.05, abs=0.01)
+
+
+def test_bu_beats_step_down_when_half_of_four_arms_work():
+    methods = ["bu", "step-up-dunnett", "step-down-dunnett"]
+    study = simulate(sizes=[20] * 5, df=math.inf, false_nulls=2, methods=methods, runs=40_000)
+    assert study["bu", 2].tpr == pytest.approx(0.799, abs=0.01)
+    assert study["step-down-dunnett", 2].tpr == pytest.approx(0.740, abs=0.007)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"k": 3}, "sizes has 3 entries; expected 4"),
+        ({"sizes": [5]}, "expected two or more"),
+        ({"sizes": [1, 1]}, "every group has one observation"),
+        ({"rho": 0.5}, "rho does not go with sizes"),
+        ({"theta": 3}, "theta does not go with sizes"),
+        ({"methods": "bu:power=0.3"}, "there is no power to set"),
+        ({"methods": "gou"}, "gou needs independent tests"),
+        ({"difference": [1, 2, 3]}, "difference holds 3 values"),
+        ({"difference": 1, "effect": 2}, "only one of"),
+        ({"sizes": None}, "give k, or the sizes"),
+        ({"sizes": None, "k": 2}, "dunnett is for arms that share a control"),
+        ({"sizes": None, "k": 2, "df": 9}, "df is for arms that share a control"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        simulate(**{"sizes": [5, 5, 5], "methods": "dunnett", **options})
+
+
+def test_the_command_prints_what_python_returns():
+    study = simulate(sizes=[12, 6, 8], difference=[1, -1], runs=300, methods="dunnett")
+    printed = run_json(*SMALL)
+    assert (printed["sizes"], printed["df"], printed["difference"]) == ([12, 6, 8], 23, [1, -1])
+    assert printed["estimates"][1] == study.estimates[1]._asdict()
+    assert run(*SMALL).stdout.startswith("K = 2 of size 6, 8 against a control of 12, df 23, ")
+    assert "step-down-dunnett" in run(*SMALL[:-2]).stdout
+    assert "--sizes" in refusal("simulate")
+
+
+@pytest.mark.parametrize("flag", ["-o", "--out", "--output"])
+def test_output_takes_its_format_from_the_name_and_overwrites_only_if_forced(flag, tmp_path):
+    path = tmp_path / "study.csv"
+    assert run(*SMALL, flag, path).stdout == ""
+    assert next(csv.DictReader(path.read_text().splitlines()))["sizes"] == "12 6 8"
+    assert "--force" in refusal(*SMALL, flag, path)
+    run(*SMALL, flag, path, "--force", "--format", "json")
+    assert json.loads(path.read_text())["k"] == 2
+    assert "is an input" in refusal(*SMALL, "-m", f"bu:tables={path}", flag, path, "--force")
