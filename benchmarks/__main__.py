@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import click
 
-GROUPS = ("runtime", "calibration", "growth")
+GROUPS = ("runtime", "control", "calibration", "growth")
 
 
 @click.command()
