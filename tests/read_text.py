@@ -1,13 +1,19 @@
 """Reading a file's content into families, for the tests of butables.cli.files."""
 
 from butables.cli.files.families import Selection, gather_families
+from butables.cli.files.header import with_header
 from butables.cli.files.source import parse
 
 
-def read(content, *, encoding=None, sheet_name=None, **selection):
+def read(content, *, encoding=None, sheet_name=None, header_line=None, **selection):
     content = content.encode() if isinstance(content, str) else content
     sheet = parse(content, encoding=encoding, sheet_name=sheet_name)
-    return gather_families(sheet, Selection(**selection))
+    selection = Selection(**selection)
+    return gather_families(with_header(sheet, selection.wanted, header_line), selection)
+
+
+def labels_of(families):
+    return families.labels and list(families.labels)
 
 
 def by_family(families):

@@ -1,8 +1,6 @@
 """`butables apply`: decide the p-values in a file."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -16,8 +14,10 @@ from butables.cli.destinations import (
     writing_progress,
 )
 from butables.cli.files.families import FileFamilies, Selection, gather_families
+from butables.cli.files.names import quote
+from butables.cli.files.scales import SCALES
 from butables.cli.files.sheet import Dialect
-from butables.cli.files.source import parse, parse_typed, read_path, read_stream
+from butables.cli.files.source import Source, blamed_on, open_sheet, parse_typed
 from butables.cli.options import design_options, file_options, method_option, result_options
 from butables.cli.progress import show_progress
 from butables.cli.report.as_csv import csv_report_chunks
@@ -30,14 +30,30 @@ from butables.methods.settings import METHODS, read_settings
 from butables.support.extras import import_extra
 
 _SLOW_STEPS = 2e8
+_FOR_ANY_DEPENDENCE = ("holm", "bonferroni")
+_EXAMPLES = """\b
+Examples:
+  butables apply -p 0.053,0.048,0.0008,0.035
+  butables apply results.csv --column p --by outcome -o decisions.csv
+"""
 
 
-@click.command("apply")
+@click.command("apply", epilog=_EXAMPLES)
 @click.argument("path", metavar="[FILE]", required=False)
 @click.option("-p", "typed", metavar="P,P,...", multiple=True, help="P-values, in place of FILE.")
 @click.option("--column", "columns", metavar="NAME", multiple=True, help="The column of p-values.")
 @click.option("--by", metavar="NAME", multiple=True, help="Rows equal in this column are a family.")
 @click.option("--rows", is_flag=True, help="Each row is a family.")
+@click.option("--pairs", is_flag=True, help="FILE is a matrix of pairwise p-values.")
+@click.option(
+    "--scale", type=click.Choice(SCALES, case_sensitive=False), help="For p-values as logarithms."
+)
+@click.option(
+    "--n",
+    metavar="N",
+    type=click.IntRange(1),
+    help="Each family's full size; the p-values not given count as 1.",
+)
 @click.option("--label", "labels", metavar="NAME", multiple=True, help="The column of labels.")
 @click.option(
     "--nan-policy",
@@ -60,6 +76,8 @@ def command(
     columns: tuple[str, ...],
     by: tuple[str, ...],
     rows: bool,
+    pairs: bool,
+    scale: str | None,
     labels: tuple[str, ...],
     nan_policy: str,
     compare: bool,
@@ -77,15 +95,20 @@ def command(
 ) -> None:
     """Decide which hypotheses to reject.
 
+    The default method assumes independent p-values. For arms that share a control, use `butables
+    against-control`; under any other dependence, --method holm is valid.
+
     FILE is CSV, TSV, a plain list, JSON or xlsx, or - for standard input. It is one family unless
     --by or --rows divides it. A column is given by name or by number; --by and --label may be
     repeated, and so may --column with --rows.
     """
     output = None if output == "-" else output
     output_format = format_for(output, output_format)
-    selection = Selection(columns, by, labels, rows, header_line, exact_names, nan_policy)
+    selection = Selection(
+        columns, by, labels, rows, exact_names, nan_policy, scale, pairs, design["n"]
+    )
     _check_usage(path, typed, selection, explains_csv=explain and output_format == "csv")
-    read_settings(**{name: value for name, value in design.items() if name != "tables"})
+    read_settings(**{name: value for name, value in design.items() if name not in ("tables", "n")})
     check_destinations(output, plot, (path, design["tables"]), force=force)
     if plot:
         import_extra("matplotlib", "plot")
@@ -94,7 +117,14 @@ def command(
 
         check_figure_path(plot, replace=force)
 
-    families = _read(path, typed, selection, encoding, sheet)
+    source = None if path is None else Source(path, sheet, encoding, header_line)
+    families = _read(source, typed, selection)
+    if design["n"]:
+        _check_full_size(families, design["n"])
+    if pairs and (compare or design["method"] not in _FOR_ANY_DEPENDENCE):
+        families.notes.append(
+            "pairs that share a group are not independent; --method holm is valid for them"
+        )
     if plot:
         as_figure.check_panels(families)
     # An explanation takes the place of the table that holds adjusted p-values.
@@ -112,11 +142,12 @@ def command(
 def _check_usage(
     path: str | None, typed: tuple[str, ...], selection: Selection, *, explains_csv: bool
 ) -> None:
-    divides = bool(selection.columns or selection.by or selection.labels or selection.rows)
+    divides = bool(selection.wanted or selection.rows)
     for is_wrong, message in (
         (path is None and not typed, "Give a FILE, - for standard input, or -p 0.01,0.03."),
         (path is not None and typed, "Give a FILE or -p, not both. Quote a list that has spaces."),
         (typed and divides, "--column, --by, --label and --rows are for a FILE; -p is one family."),
+        (selection.pairs and (typed or divides), "--pairs reads a whole FILE as one family."),
         (selection.by and selection.rows, "Give --by for long data or --rows for wide, not both."),
         (len(selection.columns) > 1 and not selection.rows, "Several --column need --rows."),
         (explains_csv, "--explain needs --format text or json."),
@@ -132,28 +163,26 @@ def _warn_if_slow(families: FileFamilies) -> None:
         click.echo("Note: adjusting families this large is slow; --no-adjusted skips it.", err=True)
 
 
-def _read(
-    path: str | None,
-    typed: tuple[str, ...],
-    selection: Selection,
-    encoding: str | None,
-    sheet_name: str | None,
-) -> FileFamilies:
-    with _blamed_on({None: "-p", "-": "standard input"}.get(path, path)):
-        if path is None:
-            return gather_families(parse_typed(typed), selection)
-        content = read_stream(sys.stdin.buffer) if path == "-" else read_path(path)
-        sheet = parse(content, encoding=encoding, sheet_name=sheet_name, progress=show_progress)
-        del content
+def _read(source: Source | None, typed: tuple[str, ...], selection: Selection) -> FileFamilies:
+    if source is None:
+        with blamed_on("-p"):
+            return replace(gather_families(parse_typed(typed), selection), column=None)
+    with open_sheet(source, selection.wanted, show_progress) as sheet:
         return gather_families(sheet, selection, show_progress)
 
 
-@contextmanager
-def _blamed_on(source: str | None) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{source}: {error}") from error
+def _check_full_size(families: FileFamilies, n: int) -> None:
+    sizes = families.tested()
+    if sizes.max() > n:
+        name = (
+            f"family {quote(families.names[int(sizes.argmax())])}"
+            if families.names
+            else "the family"
+        )
+        raise ValueError(
+            f"--n is {n:,}, but {name} has {sizes.max():,} p-values; "
+            "--n is a family's full size, with those that are given"
+        )
 
 
 def _write(report: Report, output_format: str, output: str | None, force: bool) -> None:

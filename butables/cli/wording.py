@@ -1,5 +1,7 @@
 """How the commands word numbers and designs."""
 
+from decimal import ROUND_CEILING, Context, Decimal
+
 from butables.api.procedure import Procedure
 from butables.api.result import Result
 
@@ -16,6 +18,12 @@ def beside(value: float, alpha: float, digits: int = _DIGITS) -> str:
     if abs(value - alpha) < alpha / 100 and (float(text) <= alpha) != (value <= alpha):
         return beside(value, alpha, digits + 1)
     return text
+
+
+def rounded_up(bound: float) -> str:
+    """`short`, of an upper bound that must stay one."""
+    exact = Decimal(short(bound, 12))
+    return short(float(Context(_DIGITS, ROUND_CEILING).plus(exact)))
 
 
 def design_words(method: str, decided: Procedure | Result) -> str:

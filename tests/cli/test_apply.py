@@ -21,7 +21,8 @@ def test_the_statin_trials():
     lines = words(done.stdout)
     assert lines[0].startswith("Method bu, alpha 0.05, objective mix (prior 0.5), table ")
     assert lines[1] == "Assumes independent p-values."
-    assert lines[3:6] == [
+    assert lines[2] == "P-values from column 'p'."
+    assert lines[4:7] == [
         "K = 4, theta -2.766, 3 rejected",
         "trial p adjusted decision",
         "PROVE IT 0.05315 0.05315 not rejected",
@@ -67,7 +68,7 @@ def test_a_grouped_run_equals_separate_runs(method, monkeypatch):
         assert (family["k"], family["n_rejected"]) == (alone.k, alone.n_rejected)
         assert family["theta"] == (alone.theta if alone.k else None)
         assert [bool(reject) for reject in family["reject"]] == alone.reject.tolist()
-        assert (rows[mine, -1] == "rejected").tolist() == alone.reject.tolist()
+        assert (rows[mine, -2] == "rejected").tolist() == alone.reject.tolist()
         np.testing.assert_allclose(np.array(family["adjusted"], float), alone.adjusted, rtol=1e-6)
 
 
@@ -119,9 +120,9 @@ def test_a_missing_value_stops_the_run_or_reads_not_tested():
 def test_bounds_are_shown_as_bounds():
     args = ("apply", "-p", "1e-12,0.8,0.9")
     lines = words(run(*args).stdout)
-    assert "H1 1e-12 < 3e-12 rejected" in lines
+    assert "H1 1e-12 <= 3e-12 rejected" in lines
     assert lines[-1].startswith("An adjusted 1 is an upper bound")
-    assert [row[-2] for row in run_csv(*args)] == ["adjusted", "< 3e-12", "1.0", "1.0"]
+    assert [row[-2] for row in run_csv(*args)] == ["adjusted", "<= 3e-12", "1.0", "1.0"]
     assert run_json(*args)["families"][0]["adjusted_is_bound"] == [True] * 3
 
 
@@ -189,7 +190,7 @@ def test_an_unequal_table_is_matched_by_label(unequal):
     )
     wide = run("apply", "-", "--rows", "--tables", unequal, stdin="small,large\n0.3,1e-4").stdout
     assert "theta (-1, -4)" in wide
-    assert "large 0.0001 < 0.0002 rejected" in words(wide)
+    assert "large 0.0001 <= 0.0002 rejected" in words(wide)
     message = refusal("apply", "-", "--by", "g", "--tables", unequal, stdin=text + "\nz,big,0.1")
     assert "family 'z': the table has no hypothesis labelled 'big'" in message
     assert "by position" in run("apply", "-p", "0.1,0.2", "--tables", unequal).stderr
@@ -219,3 +220,64 @@ def test_an_unequal_table_is_matched_by_label(unequal):
 )
 def test_bad_input(args, message):
     assert message in refusal("apply", *args)
+
+
+def test_every_format_names_the_column():
+    text = "g,x,pval\na,0.5,0.01\nb,0.5,0.02"
+    assert "P-values from column 'pval'." in run("apply", "-", stdin=text).stdout
+    assert [row[-1] for row in run_csv("apply", "-", stdin=text)] == ["column", "pval", "pval"]
+    assert run_json("apply", "-", stdin=text)["column"] == "pval"
+    assert run_json("apply", "-", stdin="a,0.5\nb,0.1")["column"] == 2
+    assert run_json("apply", "-", "--rows", stdin="a,b\n0.5,0.1")["column"] == ["a", "b"]
+    assert run_json("apply", "-p", "0.5")["column"] is None
+
+
+def test_n_is_each_family_s_full_size():
+    text = "g,p\nx,0.001\nx,0.02\ny,0.004"
+    x, y = run_json("apply", "-", "--by", "g", "--n", 10, "-m", "Holm", stdin=text)["families"]
+    assert (x["k"], y["k"]) == (10, 10)
+    assert x["adjusted"] + y["adjusted"] == pytest.approx([0.01, 0.18, 0.04])
+    told, padded = (
+        run_json("apply", "-p", *more)["families"][0]
+        for more in (["0.001,0.02", "--n", 4], ["0.001,0.02,1,1"])
+    )
+    assert told["adjusted"] == pytest.approx(padded["adjusted"][:2])
+    assert "family 'x' has 2 p-values" in refusal("apply", "-", "--by", "g", "--n", 1, stdin=text)
+    assert "K = 9" in run("apply", STATINS, "--n", 9, "--explain", "--compare").stdout
+
+
+def test_sidak_is_a_method_but_not_compared():
+    (family,) = run_json("apply", STATINS, "-m", "sidak")["families"]
+    assert family["adjusted"] == pytest.approx(multipletests(family["p"], method="sidak")[1])
+    assert "sidak" not in run_json("apply", STATINS, "--compare")["families"][0]["compare"]
+
+
+def test_a_bound_is_rounded_up_and_the_table_s_end_is_shown_as_such():
+    assert "H1 1e-12 <= 2.001e-12 rejected" in words(run("apply", "-p", "1.0001e-12,0.8").stdout)
+    assert "H1 6e-8 < 1e-7 rejected" in words(run("apply", "-p", "6e-8,1.1e-7,1.2e-7").stdout)
+
+
+def test_a_family_too_large_for_the_table_is_offered_another_method():
+    message = refusal("apply", "-", stdin="0.5\n" * 10_001)
+    assert "holm" in message
+    assert "hommel" in message
+
+
+def test_families_of_one_get_only_the_command_s_own_warning():
+    assert run("apply", "-", "--by", "g", stdin="g,p\na,0.1\nb,0.2").stderr.count("Warning") == 1
+
+
+def test_pairs_are_not_independent():
+    text = ",a,b\na,1,0.02\nb,0.02,1"
+    assert "not independent" in run("apply", "-", "--pairs", stdin=text).stderr
+    assert run("apply", "-", "--pairs", "-m", "holm", stdin=text).stderr == ""
+
+
+@pytest.mark.parametrize("more", [["--format=json", "--compare"], []])
+def test_a_long_family_is_the_same_when_written_in_pieces(more, monkeypatch):
+    text = "g,x,p\n" + "".join(f"{i % 2},h{i},{i / 16 or 'NA'}\n" for i in range(9))
+    args = ("apply", "-", "--by", "g", "--nan-policy", "omit", *more)
+    whole = words(run(*args, stdin=text).stdout)
+    for module in ("content", "as_text", "as_json"):
+        monkeypatch.setattr(f"butables.cli.report.{module}.LONGEST_BLOCK", 2)
+    assert words(run(*args, stdin=text).stdout) == whole

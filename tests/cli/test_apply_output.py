@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import sys
@@ -6,6 +7,7 @@ import pytest
 from command_line import refusal, run, run_csv, run_process
 
 from butables.cli import progress
+from butables.cli.emit import emit_csv, emit_data
 
 LONG = "g,site,p\nx,a,0.01\ny,a,0.5\nx,b,0.02*\n"
 HOLM = ("--method", "holm")
@@ -20,10 +22,10 @@ def data(tmp_path):
 
 def test_csv_is_the_users_rows_with_ours_added(data):
     assert run_csv("apply", data, "--by", "g", *HOLM) == [
-        ["g", "site", "p", "k", "adjusted", "decision"],
-        ["x", "a", "0.01", "2", "0.02", "rejected"],
-        ["y", "a", "0.5", "1", "0.5", "not rejected"],
-        ["x", "b", "0.02*", "2", "0.02", "rejected"],
+        ["g", "site", "p", "k", "adjusted", "decision", "column"],
+        ["x", "a", "0.01", "2", "0.02", "rejected", "p"],
+        ["y", "a", "0.5", "1", "0.5", "not rejected", "p"],
+        ["x", "b", "0.02*", "2", "0.02", "rejected", "p"],
     ]
 
 
@@ -36,7 +38,7 @@ def test_wide_csv():
 
 def test_the_users_columns_keep_their_names_and_cells():
     header, row = run_csv("apply", "-", *HOLM, stdin="K,butables_k,decision,p\n7,8,mine,0.01")
-    assert header[4:] == ["butables_k_2", "adjusted", "butables_decision"]
+    assert header[4:] == ["butables_k_2", "adjusted", "butables_decision", "column"]
     assert (header[:4], row[:3]) == (["K", "butables_k", "decision", "p"], ["7", "8", "mine"])
 
 
@@ -55,7 +57,7 @@ def test_csv_is_saved_as_the_input_was(tmp_path, encoding, delimiter):
 
     content = saved("site;p\r\nZürich;0,25\r\n")
     run("apply", "-", *HOLM, "--output", tmp_path / "out.csv", stdin=content)
-    expected = saved("site;p;k;adjusted;decision\r\nZürich;0,25;1;0,25;not rejected\r\n")
+    expected = saved("site;p;k;adjusted;decision;column\r\nZürich;0,25;1;0,25;not rejected;p\r\n")
     assert (tmp_path / "out.csv").read_bytes() == expected
 
 
@@ -123,3 +125,28 @@ def test_progress_shows_on_a_terminal_only(is_terminal, monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     assert list(progress.show_progress(range(500), 500, "Reading")) == list(range(500))
     assert ("100%" in capsys.readouterr().err) == is_terminal
+
+
+@pytest.mark.parametrize("option", ["-o", "--out", "--output"])
+def test_every_spelling_of_output(data, tmp_path, option):
+    run("apply", data, option, tmp_path / "out.json")
+    assert json.loads((tmp_path / "out.json").read_text())["column"] == "p"
+
+
+def test_short_writes_lose_nothing(monkeypatch):
+    class Grudging(io.BytesIO):
+        def write(self, content):
+            return super().write(content[:3])
+
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(Grudging()))
+    emit_data(["Zürich,0.01\n", "Lyon,0.5\n"])
+    assert sys.stdout.buffer.getvalue().decode() == "Zürich,0.01\nLyon,0.5\n"
+
+
+@pytest.mark.parametrize(
+    ("is_terminal", "shown"), [(True, r"\x1b[2J\x9b\r"), (False, "\x1b[2J\x9b\r")]
+)
+def test_csv_cannot_act_on_a_terminal(is_terminal, shown, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: is_terminal)
+    emit_csv(["é"], [["\x1b[2J\x9b\r"]])
+    assert capsys.readouterr().out == f'é\n"{shown}"\n'

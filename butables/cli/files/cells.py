@@ -14,6 +14,7 @@ class Reading(Enum):
     BELOW = "below"  # <0.001
     ABOVE = "above"  # >0.05, n.s.
     ROUNDED = "rounded"  # .000
+    PAST_ONE = "past one"  # 1.0000000000000002
 
 
 class Cell(NamedTuple):
@@ -27,7 +28,10 @@ _MISSING = {
     "n/a",
     "n.a.",
     "#n/a",
+    "#na",
     "<na>",
+    "na_real_",
+    "-nan",
     "nan",
     "null",
     "none",
@@ -36,6 +40,9 @@ _MISSING = {
     "-",
     "--",
 }
+# As Excel is made to keep text, and as Markdown makes it bold.
+_WRAPPED = re.compile(r"""="(.*)"|'([\d.<].*)|\*\*([^*]+)\*\*""")
+_PAST_ONE = 1 + 3e-7  # two steps of single precision
 _NOT_SIGNIFICANT = re.compile(r"n\.? ?s\.?|no[nt][ -]?significant")
 # Not NFKC, which would turn the footnote mark in "0.03²" into a digit.
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -64,6 +71,8 @@ def read_cell(text: str) -> Cell | None:
     in p, so that can cost rejections but never adds one.
     """
     text = (text if text.isascii() else text.translate(_TO_ASCII)).strip().lower()
+    if wrapped := _WRAPPED.fullmatch(text):
+        text = wrapped[wrapped.lastindex or 0].strip()
     if text in _MISSING:
         return Cell(math.nan, Reading.MISSING)
     match = _NOTATION.fullmatch(text)
@@ -75,8 +84,10 @@ def read_cell(text: str) -> Cell | None:
     value = float(f"{digits}e{shift}") + 0.0
     if match["relation"] == ">" and 0 <= value <= 1:
         return Cell(1.0, Reading.ABOVE)
+    if 1 < value <= _PAST_ONE:
+        return Cell(1.0, Reading.PAST_ONE)
     decimals = len(digits.partition(".")[2]) - shift
-    # Programs write an exact zero as 0, 0.0 or 0.00E+00.
+    # 0.00E+00 is exact; whether 0 or 0.0 is depends on the rest of its column.
     if value == 0 and decimals >= 2 and not exponent:
         return Cell(float(f"5e{-decimals - 1}"), Reading.ROUNDED)
     return Cell(value, Reading.BELOW if match["relation"] == "<" else Reading.EXACT)

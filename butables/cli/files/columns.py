@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
+from functools import lru_cache
 
 from butables.cli.files.cells import Reading, is_whole, read_cell
 from butables.cli.files.names import (
@@ -10,7 +11,7 @@ from butables.cli.files.names import (
     mentions_p,
     names_derived_values,
     names_labels,
-    names_p_values,
+    names_statistic,
     names_units,
     quote,
     tidy,
@@ -19,6 +20,7 @@ from butables.cli.files.sheet import Sheet
 
 _MOST_LISTED = 12
 _SAMPLE_ROWS = 1000
+_BRACKETED = re.compile(r"[(\[]-?\d*[.,]\d+[)\]]")
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}(?:[ T].*)?")
 
 
@@ -31,28 +33,45 @@ class Content(Enum):
     P_VALUES = auto()  # at least one, whatever else the column holds
 
 
-def content_of(sheet: Sheet, column: int) -> Content:
-    found: set[Content] = set()
+def contents_of(sheet: Sheet, columns: Iterable[int]) -> dict[int, Content]:
+    """By the first rows; a column of 0 and 1 alone is followed to its end."""
+    found: dict[int, set[Content]] = {column: set() for column in columns}
+    undecided = list(found)
     for index, row in enumerate(sheet.rows):
-        cell = read_cell(row[column])
-        if cell is None:
-            found.add(Content.TEXT)
-        elif cell.reading is Reading.MISSING:
-            continue
-        elif is_whole(row[column]):
-            found.add(Content.FLAGS if cell.value <= 1 else Content.WHOLE)
-        elif 0 <= cell.value <= 1:
-            return Content.P_VALUES
-        else:
-            found.add(Content.NUMBERS)
-        if index >= _SAMPLE_ROWS and found != {Content.FLAGS}:
+        for column in undecided:
+            found[column].add(_content(row[column]))
+        undecided = [column for column in undecided if Content.P_VALUES not in found[column]]
+        if index >= _SAMPLE_ROWS:
+            undecided = [c for c in undecided if found[c] <= {Content.FLAGS, Content.EMPTY}]
+        if not undecided:
             break
-    ranked = (Content.TEXT, Content.NUMBERS, Content.WHOLE, Content.FLAGS)
-    return next((content for content in ranked if content in found), Content.EMPTY)
+    ranked = (Content.P_VALUES, Content.TEXT, Content.NUMBERS, Content.WHOLE, Content.FLAGS)
+    return {
+        column: next((content for content in ranked if content in kinds), Content.EMPTY)
+        for column, kinds in found.items()
+    }
+
+
+@lru_cache(maxsize=1024)
+def _content(text: str) -> Content:
+    cell = read_cell(text)
+    if cell is None:
+        return Content.TEXT
+    if cell.reading is Reading.MISSING:
+        return Content.EMPTY
+    if is_whole(text):
+        return Content.FLAGS if cell.value <= 1 else Content.WHOLE
+    return Content.P_VALUES if 0 <= cell.value <= 1 else Content.NUMBERS
 
 
 def find_column(sheet: Sheet, name: str) -> int:
     """The column with this name, exactly or but for case, or else with this number."""
+    column = _named(sheet, name)
+    sheet.check_saved([column])
+    return column
+
+
+def _named(sheet: Sheet, name: str) -> int:
     columns = range(sheet.width)
     for simplify in (tidy, fold):
         matches = [
@@ -68,53 +87,28 @@ def find_column(sheet: Sheet, name: str) -> int:
     raise ValueError(f"there is no column {quote(name)}; the columns are {listed(sheet, columns)}")
 
 
-def find_p_column(sheet: Sheet, taken: Sequence[int]) -> int:
-    """The one column of p-values in long data, if it is obvious."""
-    free = sorted(set(range(sheet.width)).difference(taken))
-    named = [column for column in free if _is_named_p(sheet, column)]
-    if len(named) == 1:
-        return named[0]
-    contents = {c: content_of(sheet, c) for c in named or free if not _is_label(sheet, c)}
-    candidates = [column for column, content in contents.items() if content is Content.P_VALUES]
-    if sheet.header is None:
-        if sheet.width == 1:
-            return 0
-        if len(candidates) == 1:
-            return candidates[0]
-    elif len(candidates) == 1 and (named or _is_only_column(sheet, candidates[0])):
-        return candidates[0]
-    if not (candidates := candidates or named):
+def check_not_estimates(sheet: Sheet) -> None:
+    """A journal's regression table has fractions and stars, but no p-values."""
+    if any(_BRACKETED.fullmatch(cell.strip()) for row in sheet.sample[:20] for cell in row):
         raise ValueError(
-            f"no column holds p-values; the columns are {listed(sheet, range(sheet.width))}"
+            "this is a table of estimates with standard errors or statistics in brackets; "
+            "export the p-values themselves, one to a row"
         )
-    raise ValueError(
-        f"it is not clear which column holds the p-values; candidates: {listed(sheet, candidates)}."
-        " Choose one with --column" + (", or use --rows if each row is a family" * (not named))
+
+
+def no_p_values(sheet: Sheet) -> ValueError:
+    sheet.check_saved(sheet.unsaved)
+    return ValueError(
+        f"no column holds p-values; the columns are {listed(sheet, range(sheet.width))}"
     )
-
-
-def _is_named_p(sheet: Sheet, column: int) -> bool:
-    """SPSS calls p-values "Sig."; others give that name to a flag, whose 0 means the opposite."""
-    name = sheet.name(column)
-    if not names_p_values(name):
-        return False
-    return "sig" not in fold(name) or content_of(sheet, column) is not Content.FLAGS
-
-
-def _is_only_column(sheet: Sheet, column: int) -> bool:
-    name = sheet.name(column)
-    # A name with a digit may be a mistyped first value, which must not be lost.
-    is_plain_name = not names_derived_values(name) and not re.search(r"[.,]\d", name)
-    return is_plain_name and not any(sheet.name(c) for c in range(sheet.width) if c != column)
 
 
 def find_wide_columns(sheet: Sheet, taken: Sequence[int]) -> list[int]:
     """The columns of p-values when each row is a family: all but labels and counts."""
     chosen: list[int] = []
-    for column in range(sheet.width):
-        if column in taken or _is_label(sheet, column):
-            continue
-        content = content_of(sheet, column)
+    free = [c for c in range(sheet.width) if c not in taken and not is_label(sheet, c)]
+    sheet.check_saved(free)
+    for column, content in contents_of(sheet, free).items():
         if content is Content.FLAGS and not mentions_p(sheet.name(column)):
             if names_units(sheet.name(column)):
                 continue
@@ -122,8 +116,12 @@ def find_wide_columns(sheet: Sheet, taken: Sequence[int]) -> list[int]:
         if _is_hypothesis(sheet, column, content, follows_p=bool(chosen)):
             chosen.append(column)
     if not chosen:
+        raise no_p_values(sheet)
+    if statistics := [column for column in chosen if names_statistic(sheet.name(column))]:
         raise ValueError(
-            f"no column holds p-values; the columns are {listed(sheet, range(sheet.width))}"
+            f"by their names, not all of the columns hold p-values: {listed(sheet, statistics)} "
+            "belong to a table of estimates, where a row is one test and not a family. Leave out "
+            "--rows, or give --column once for each column of p-values"
         )
     names = [sheet.name(column) for column in chosen]
     if len(set(map(mentions_p, names))) > 1 or len(set(map(names_derived_values, names))) > 1:
@@ -156,7 +154,7 @@ def _check_flags(sheet: Sheet, column: int) -> None:
         )
 
 
-def _is_label(sheet: Sheet, column: int) -> bool:
+def is_label(sheet: Sheet, column: int) -> bool:
     """By name, or as the unnamed first column in which R and pandas put row names."""
     name = sheet.name(column)
     if name or not sheet.header:
@@ -166,21 +164,33 @@ def _is_label(sheet: Sheet, column: int) -> bool:
 
 def find_label_columns(sheet: Sheet, taken: Sequence[int], rows: Sequence[int]) -> list[int]:
     """The columns that best tell these rows apart: words before dates before numbers."""
-    rows = rows[:_SAMPLE_ROWS]
+    rows = rows[: len(sheet.sample)]
     free = sorted(set(range(sheet.width)).difference(taken))
-    cells = {column: [sheet.rows[row][column].strip() for row in rows] for column in free}
-    texts = [column for column in free if content_of(sheet, column) is Content.TEXT]
+    cells: dict[int, list[str]] = {column: [] for column in free}
+    for row in sheet.rows.at(rows if free else ()):
+        for column in free:
+            cells[column].append(row[column].strip())
+    texts = [column for column in free if _is_text(sheet, column)]
     words = [column for column in texts if not any(map(_DATE.fullmatch, cells[column]))]
     leading = [
         column
         for column in free
-        if _is_label(sheet, column) or (column == 0 and all(map(is_whole, cells[column])))
+        if is_label(sheet, column) or (column == 0 and all(map(is_whole, cells[column])))
     ]
     for columns in (*([c] for c in words), words[:2], *([c] for c in texts + leading)):
         labels = set(zip(*(cells[column] for column in columns), strict=True))
         if len(labels) == len(rows) and all(map(any, labels)):
             return columns
     return words[:1]
+
+
+def _is_text(sheet: Sheet, column: int) -> bool:
+    contents = set()
+    for row in sheet.sample:
+        contents.add(_content(row[column]))
+        if Content.P_VALUES in contents:
+            return False
+    return Content.TEXT in contents
 
 
 def listed(sheet: Sheet, columns: Iterable[int]) -> str:

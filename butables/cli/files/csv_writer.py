@@ -4,13 +4,12 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 from types import SimpleNamespace
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 # A signed number, or dashes that mark a gap, start like a formula but compute nothing.
 _HARMLESS = re.compile(r"\s*(?:[+-][\d.,]+(?:[eE][+-]?\d+)?\s?%?|[+-]Inf|-+|\+)\s*")
-_ROWS_PER_CHUNK = 10_000
+_CELLS_PER_CHUNK = 100_000
 
 
 def guard(text: str) -> str:
@@ -33,14 +32,17 @@ def csv_chunks(
     rows: Iterable[Sequence[str]], delimiter: str = ",", newline: str = "\n"
 ) -> Iterator[str]:
     """Rows of finished cells as CSV text, a block at a time."""
-    remaining = iter(rows)
     lines: list[str] = []
     # Older Pythons quote a line break in a cell only if the line terminator holds it.
     sink = SimpleNamespace(write=lambda line: lines.append(line.removesuffix("\r\n")))
     writer = csv.writer(sink, delimiter=delimiter, lineterminator="\r\n")
-    while True:
-        writer.writerows(islice(remaining, _ROWS_PER_CHUNK))
-        if not lines:
-            return
+    cells = 0
+    for row in rows:
+        writer.writerow(row)
+        cells += len(row)
+        if cells >= _CELLS_PER_CHUNK:
+            yield newline.join(lines) + newline
+            lines.clear()
+            cells = 0
+    if lines:
         yield newline.join(lines) + newline
-        lines.clear()

@@ -1,6 +1,7 @@
 """One method's decisions for all the families of a file."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,20 +25,20 @@ class Decisions:
     reject: Bools
     adjusted: Floats | None
     is_bound: Bools
-    k: list[int]
-    n_rejected: list[int]
-    theta: list[float | tuple[float, ...] | None]
-    batches: list[Result]
-    places: Ints  # the batch, and the row in it
+    k: Ints
+    n_rejected: Ints
+    thetas: Floats  # NaN where there is none, or one for each hypothesis
+    unequal_thetas: dict[int, tuple[float, ...]]
+    design: Result  # for what all families share: the method, alpha, table and assumption
+    decide: Callable[[Ints], tuple[Ints, Result]]
 
-    @property
-    def design(self) -> Result:
-        """For what all families share: the method, alpha, table and assumption."""
-        return self.batches[0]
+    def theta(self, family: int) -> float | tuple[float, ...] | None:
+        theta = float(self.thetas[family])
+        return self.unequal_thetas.get(family) if math.isnan(theta) else theta
 
     def family(self, index: int) -> Result:
-        batch, row = map(int, self.places[index])
-        return self.batches[batch].family(row)
+        """Decided afresh: keeping every batch's result would double the memory."""
+        return self.decide(np.array([index]))[1].family(0)
 
 
 def decide_all(
@@ -52,55 +53,54 @@ def decide_all(
 
     With `by_label`, for a table that tells hypotheses apart, like families also share labels.
     """
-    n, size = len(families), len(families.p)
-    reject, is_bound, adjusted = np.zeros(size, bool), np.zeros(size, bool), np.empty(size)
-    k, n_rejected, places = np.empty(n, np.intp), np.empty(n, np.intp), np.empty((n, 2), np.intp)
-    theta = np.full(n, None)
-    results: list[Result] = []
-    batches = list(_batches(families, by_label))
-    for members in progress(batches, len(batches), "Testing"):
+
+    def decide(members: Ints) -> tuple[Ints, Result]:
         first = families.positions(members[0])
         positions = families.order[families.starts[members, None] + np.arange(len(first))]
         labels = families.labels_at(first) if by_label else None
         try:
-            result = apply(
-                families.p[positions], axis=-1, nan_policy="omit", labels=labels, **options
-            )
+            p = families.p[positions]
+            return positions, apply(p, axis=-1, nan_policy="omit", labels=labels, **options)
         except ValueError as error:
             if not (by_label and families.names):
                 raise
             raise ValueError(f"family {quote(families.names[members[0]])}: {error}") from error
+
+    n, size = len(families), len(families.p)
+    reject, is_bound = np.zeros(size, bool), np.zeros(size, bool)
+    adjusted = np.empty(size) if adjust else None
+    k, n_rejected, thetas = np.empty(n, np.intp), np.empty(n, np.intp), np.full(n, np.nan)
+    unequal: dict[int, tuple[float, ...]] = {}
+    design: Result | None = None
+    batches = list(_batches(families, by_label))
+    for members in progress(batches, len(batches), "Testing"):
+        positions, result = decide(members)
         reject[positions] = result.reject
-        if adjust:
+        if adjusted is not None:
             adjusted[positions], is_bound[positions] = result.adjusted, result.adjusted_is_bound
         k[members], n_rejected[members] = result.k, result.n_rejected
         if isinstance(result.theta, tuple):
-            for member in members:
-                theta[member] = result.theta
+            unequal.update(dict.fromkeys(members[k[members] > 0].tolist(), result.theta))
         else:
-            theta[members] = result.theta
-        places[members, 0], places[members, 1] = len(results), np.arange(len(members))
-        results.append(result)
-    theta[k == 0] = None
-    return Decisions(
-        reject,
-        adjusted if adjust else None,
-        is_bound,
-        k.tolist(),
-        n_rejected.tolist(),
-        theta.tolist(),
-        results,
-        places,
-    )
+            thetas[members] = result.theta
+        design = result if design is None else design
+    assert design is not None
+    thetas[k == 0] = np.nan
+    return Decisions(reject, adjusted, is_bound, k, n_rejected, thetas, unequal, design, decide)
 
 
 def _batches(families: FileFamilies, by_label: bool) -> Iterator[Ints]:
     """The largest families come first: if the table lacks their size, no time is lost."""
-    groups: dict[tuple[int, tuple[str, ...]], list[int]] = {}
-    for family, size in enumerate(np.diff(families.starts).tolist()):
-        labels = families.labels_at(families.positions(family)) if by_label else None
-        groups.setdefault((size, tuple(labels or ())), []).append(family)
-    for (size, _), members in sorted(groups.items(), key=lambda group: -group[0][0]):
-        step = max(1, _BATCH_VALUES // size)
+    sizes = np.diff(families.starts)
+    kinds = np.zeros(len(sizes), np.intp)
+    if by_label and not families.is_wide:
+        seen: dict[tuple[str, ...], int] = {}
+        for family in range(len(sizes)):
+            labels = tuple(families.labels_at(families.positions(family)) or ())
+            kinds[family] = seen.setdefault(labels, len(seen))
+    order = np.lexsort((kinds, -sizes))
+    changes = np.flatnonzero(np.diff(sizes[order]) | np.diff(kinds[order])) + 1
+    for members in np.split(order, changes):
+        step = max(1, _BATCH_VALUES // int(sizes[members[0]]))
         for start in range(0, len(members), step):
-            yield np.array(members[start : start + step], np.intp)
+            yield members[start : start + step]

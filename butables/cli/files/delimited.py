@@ -5,67 +5,100 @@ import io
 import re
 from array import array
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 
-from butables.cli.files.caps import check_size
+from butables.cli.files.caps import MAX_COLUMNS, MAX_LINE, check_size
 from butables.cli.files.cells import is_number
+from butables.cli.files.comments import footer_start, preamble_end
 from butables.cli.files.encoding import count_line_ends
-from butables.cli.files.names import names_p_values
+from butables.cli.files.markup import is_rule, without_markdown
+from butables.cli.files.names import names_p_values, quote
+from butables.cli.files.packed import Rows
+from butables.cli.files.printed import LARGEST_PRINTOUT, realigned
 from butables.cli.files.progress import Progress
-from butables.cli.files.sheet import Dialect, Row, Sheet
+from butables.cli.files.sheet import Dialect, Sheet
 
 # A file of one column is split at a character that it does not hold.
 _ONE_COLUMN = "\x1f"
 # In order of preference: the later ones also occur inside the cells of the earlier ones.
 _DELIMITERS = (_ONE_COLUMN, "\t", ";", ",", "|", " ")
-_SAMPLE_CHARACTERS, _SAMPLE_LINES = 2**16, 200
-_DECLARATION = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
-_MARKDOWN_RULE = re.compile(r"^[ |:]*---[ |:-]*(?=\r?$)", re.MULTILINE)
+_SAMPLE_BYTES, _SAMPLE_LINES = 2**16, 200
+_DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_PADDING = re.compile(r'(?<=[^\0])\0+(?=[,;\t"\r\n])')
 
 
-def read_delimited(text: str, progress: Progress) -> Sheet:
-    n_lines = count_line_ends(text)
+def read_delimited(content: bytes, progress: Progress) -> Sheet:
+    n_lines = count_line_ends(content)
     check_size(rows=n_lines)
-    text = _without_padding(text)
-    if declaration := _DECLARATION.match(text):
-        delimiter, text = declaration[1], text[declaration.end() :]
-    else:
-        delimiter = _find_delimiter(text)
-    if delimiter == "|":
-        text = _MARKDOWN_RULE.sub("", text)
+    declaration = _DECLARATION.match(content)
+    start = declaration.end() if declaration else preamble_end(content)
+    first = count_line_ends(content[:start]) + 1
+    top = content[start : start + _SAMPLE_BYTES].decode(errors="ignore").replace("\0", "")
+    sample = [line for line in io.StringIO(top, newline="") if line.strip()][:_SAMPLE_LINES]
+    is_markdown = any(map(is_rule, sample)) and any("|" in line for line in sample)
+    delimiter = declaration[1].decode() if declaration else _find_delimiter(sample, is_markdown)
+    stop, notes = footer_start(content, delimiter)
+    if start and not declaration:
+        title = quote(content[:200].splitlines()[0].decode(errors="ignore"))
+        notes = (f"skipped the remarks above line {first}: {title}", *notes)
     if delimiter != " ":
-        check_size(cells=n_lines + text.count(delimiter))
+        check_size(cells=n_lines + content.count(delimiter.encode()))
+    content = content[start:stop]
+
+    def lines() -> Iterator[str]:
+        plain = _lines(content, delimiter, first)
+        return without_markdown(plain) if is_markdown and delimiter == "|" else plain
+
     try:
-        rows, numbers = _split(progress(_lines(text), n_lines, "Reading"), delimiter)
-    except ValueError:
+        sheet = _split(progress(lines(), n_lines, "Reading"), delimiter, first)
+    except csv.Error:
+        sheet = None
+    if sheet is None:
         # The csv module's strict mode catches a lost quote, but also spaces after a closing one.
-        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
-        rows, numbers = _split(_lines(text), delimiter)
+        mend = partial(re.compile(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)').sub, '"')
+        try:
+            sheet = _split(map(mend, lines()), delimiter, first)
+        except csv.Error as error:
+            raise ValueError(str(error)) from None
+    if delimiter == " " and len(content) <= LARGEST_PRINTOUT:
+        sheet = _lined_up(sheet, list(lines()), first)
     dialect = Dialect(
         delimiter=None if delimiter == _ONE_COLUMN else delimiter,
-        newline="\r\n" if "\r\n" in text[:_SAMPLE_CHARACTERS] else "\n",
+        newline="\r\n" if "\r\n" in top else "\n",
         declares_delimiter=bool(declaration),
     )
-    return Sheet(rows, numbers, dialect=dialect)
+    return replace(sheet, dialect=dialect, notes=notes)
 
 
-def _without_padding(text: str) -> str:
-    """Drop the NULs that pad fixed-width cells. Anywhere else they are damage."""
-    if "\0" in text:
-        text = re.sub(r'(?<![\0\r\n])\0+(?=[,;\t"\r\n])', "", text)
-        if (position := text.find("\0")) >= 0:
-            line = count_line_ends(text[:position]) + 1
-            raise ValueError(f"line {line} holds NUL bytes; the file is damaged or is not text")
-    return text
+def _lines(content: bytes, delimiter: str, first: int) -> Iterator[str]:
+    """Without the NULs that pad fixed-width cells. Anywhere else they are damage."""
+    stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+    for number, line in enumerate(iter(partial(stream.readline, MAX_LINE + 1), ""), first):
+        if len(line) > MAX_COLUMNS:
+            gaps = line.count(delimiter) - line.count("  ") * 2 * (delimiter == " ")
+            check_size(line=len(line), columns=gaps)
+        if "\0" in line and "\0" in (line := _PADDING.sub("", line)):
+            raise ValueError(f"line {number} holds NUL bytes; the file is damaged or is not text")
+        yield line
 
 
-def _lines(text: str) -> Iterator[str]:
-    # StringIO would take four bytes a character.
-    return io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
+def _lined_up(sheet: Sheet, lines: list[str], first: int) -> Sheet:
+    """A printed table, cut by position from its header down, so that a cell may hold spaces."""
+    printed = [lines[number - first].rstrip("\r\n") for number in sheet.numbers]
+    named = (i for i, row in enumerate(sheet.rows[:_SAMPLE_LINES]) if any(map(names_p_values, row)))
+    for header in dict.fromkeys([*islice(named, 3), 0]):
+        if rows := realigned(printed[header:], sheet.rows[header:]):
+            return replace(sheet, rows=Rows.of([*sheet.rows[:header], *rows]))
+    return sheet
 
 
-def _find_delimiter(text: str) -> str:
+def _find_delimiter(lines: list[str], is_markdown: bool) -> str:
     """The first delimiter that lays bare a fair share of the numbers that any of them does."""
-    lines = [line for line in _lines(text[:_SAMPLE_CHARACTERS]) if line.strip()][:_SAMPLE_LINES]
+    if is_markdown and _score(list(without_markdown(lines)), "|") > 1:
+        return "|"
+    lines = [line for line in lines if not line.startswith("# ")] or lines
     scores = {delimiter: _score(lines, delimiter) for delimiter in _DELIMITERS}
     if lines and "," in lines[0] and not is_number(lines[0]) and scores[","]:
         del scores[_ONE_COLUMN]  # "0,1" under "a,b" is two cells
@@ -84,25 +117,24 @@ def _score(lines: list[str], delimiter: str) -> int:
     return numbers if delimiter == " " else numbers + any(map(names_p_values, cells))
 
 
-def _split(lines: Iterable[str], delimiter: str) -> tuple[list[Row], "array[int]"]:
+def _split(lines: Iterable[str], delimiter: str, first: int) -> Sheet:
     """The rows that hold anything, and the line on which each starts."""
     if delimiter in (" ", _ONE_COLUMN):
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows: list[Row] = []
-    numbers, line, cells = array("q"), 1, 0
-    try:
-        for row in reader:
-            # Alone on its line, "" is how programs write a missing value.
-            if "".join(row).strip() or (row and delimiter == _ONE_COLUMN):
-                rows.append(tuple(row))
-                numbers.append(line)
-                if delimiter == " ":
-                    cells += len(row)
-                    check_size(cells=cells)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(
-            f"line {line} has an unmatched quote or an endless cell ({error})"
-        ) from None
-    return rows, numbers
+    numbers = array("i")
+
+    def rows() -> Iterator[list[str]]:
+        line = first
+        try:
+            for row in reader:
+                # Alone on its line, "" is how programs write a missing value.
+                if "".join(row).strip() or (row and delimiter == _ONE_COLUMN):
+                    numbers.append(line)
+                    yield row
+                line = reader.line_num + first
+        except csv.Error as error:
+            cause = f"line {line} has an unmatched quote or an endless cell ({error})"
+            raise csv.Error(cause) from None
+
+    return Sheet(Rows.of(rows()), numbers)

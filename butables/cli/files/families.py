@@ -8,17 +8,18 @@ import numpy as np
 from butables.cli.files.cells import is_missing, is_number
 from butables.cli.files.columns import (
     Content,
-    content_of,
+    contents_of,
     find_column,
     find_label_columns,
-    find_p_column,
     find_wide_columns,
     listed,
 )
-from butables.cli.files.grouping import SEPARATOR, group_rows
-from butables.cli.files.header import with_header
-from butables.cli.files.names import names_p_values, quote, tidy
+from butables.cli.files.grouping import SEPARATOR, group_rows, joined
+from butables.cli.files.names import hints_at_p, names_adjusted, names_log_p, quote
+from butables.cli.files.p_column import find_p_column
 from butables.cli.files.p_values import read_p_values
+from butables.cli.files.packed import Rows, Texts
+from butables.cli.files.pairs import as_pairs, is_pairwise
 from butables.cli.files.progress import Progress, unwatched
 from butables.cli.files.sheet import Sheet
 from butables.design.model import Floats, Ints
@@ -32,9 +33,16 @@ class Selection:
     by: Sequence[str] = ()
     labels: Sequence[str] = ()
     rows: bool = False
-    header_line: int | None = None
     exact_names: bool = False
     nan_policy: str = "raise"
+    scale: str | None = None
+    pairs: bool = False
+    n: int | None = None
+
+    @property
+    def wanted(self) -> list[str]:
+        """Every column that was named."""
+        return [*self.columns, *self.by, *self.labels]
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,8 @@ class FileFamilies:
     """P-values in the order of the file, and the families that they form.
 
     Family i holds the positions `order[starts[i]:starts[i + 1]]`. `names` is None for a file
-    that is one family, and `labels`, one to a position, where the hypotheses have none.
+    that is one family, and `labels`, one to a row or in wide data to a column, where the
+    hypotheses have none. `column` names what was read, as the file does: by name, or by number.
     """
 
     sheet: Sheet
@@ -51,10 +60,11 @@ class FileFamilies:
     p: Floats
     order: Ints
     starts: Ints
-    names: list[str] | None
-    labels: list[str] | None
+    names: Texts | None
+    labels: Texts | None
     label_title: str
     notes: list[str]
+    column: str | int | list[str | int] | None = None
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -64,8 +74,14 @@ class FileFamilies:
         return self.order[self.starts[first] : self.starts[first + 1 if stop is None else stop]]
 
     def labels_at(self, positions: Ints) -> list[str] | None:
-        labels = self.labels
-        return None if labels is None else [labels[position] for position in positions.tolist()]
+        if self.labels is None:
+            return None
+        return list(self.labels.at((positions % len(self.labels)).tolist()))
+
+    def tested(self) -> Ints:
+        """How many p-values each family has, without the missing ones."""
+        counts: Ints = np.add.reduceat(~np.isnan(self.p)[self.order], self.starts[:-1])
+        return counts
 
     def blocks(self, size: int) -> Iterator[range]:
         """Runs of whole families, of about `size` p-values each."""
@@ -79,9 +95,18 @@ class FileFamilies:
 def gather_families(
     sheet: Sheet, selection: Selection, progress: Progress = unwatched
 ) -> FileFamilies:
-    wanted = [*selection.columns, *selection.by, *selection.labels]
-    sheet = with_header(sheet, wanted, selection.header_line)
-    if not (wanted or selection.rows):
+    """`sheet` has had its header split off."""
+    if selection.pairs:
+        pairs, used = as_pairs(sheet)
+        as_long = replace(selection, pairs=False, columns=["p"], labels=["pair"])
+        families = gather_families(pairs, as_long, progress)
+        return replace(families, column=[sheet.name(column) or column + 1 for column in used])
+    if not (selection.columns or selection.by) and is_pairwise(sheet):
+        raise ValueError(
+            "this is a matrix of pairwise p-values; --pairs reads it as one family, "
+            "with each pair once"
+        )
+    if not (selection.wanted or selection.rows):
         sheet = _stood_up(sheet)
     chosen, by, named_by = (
         [find_column(sheet, name) for name in names]
@@ -89,20 +114,43 @@ def gather_families(
     )
     if len({*chosen, *by}) < len(chosen) + len(by):
         raise ValueError("a column was given twice among --column and --by")
-    if selection.rows:
-        p_columns = chosen or find_wide_columns(sheet, named_by)
-    else:
-        p_columns = chosen or [find_p_column(sheet, by + named_by)]
-    p, notes = read_p_values(
-        sheet, p_columns, omit_missing=selection.nan_policy == "omit", progress=progress
+    p_columns, notes = chosen, list(sheet.notes)
+    is_log = selection.scale not in (None, "plain")
+    if not chosen and selection.rows:
+        if is_log:
+            raise ValueError("with --rows and --scale, give --column once for each column")
+        p_columns = find_wide_columns(sheet, named_by)
+    elif not chosen:
+        column, doubts = find_p_column(sheet, by + named_by, is_log=is_log)
+        p_columns, notes = [column], notes + doubts
+    notes += _check_names(sheet, p_columns, selection.scale)
+    omit = selection.nan_policy == "omit"
+    p, readings = read_p_values(
+        sheet, p_columns, omit_missing=omit, scale=selection.scale, progress=progress
     )
-    notes = [*sheet.notes, *notes]
+    notes += readings
     if selection.rows:
         families = _wide(sheet, p_columns, p, notes, named_by, guessed=not chosen)
     else:
         families = _long(sheet, p_columns[0], p, notes, named_by, by, selection.exact_names)
-    notes += _doubts(families, guessed=not chosen)
-    return families
+    notes += _doubts(families, guessed=not chosen, is_partial=selection.n is not None)
+    read = [sheet.name(column) or column + 1 for column in p_columns]
+    return replace(families, column=read if selection.rows else read[0])
+
+
+def _check_names(sheet: Sheet, columns: list[int], scale: str | None) -> list[str]:
+    """Logarithms between 0 and 1, and adjusted values, would pass for raw p-values."""
+    if not scale and (logs := [c for c in columns if names_log_p(sheet.name(c))]):
+        raise ValueError(
+            f"by its name, column {sheet.mention(logs[0])} holds logarithms of p-values; give "
+            "--scale neglog10, log10 or ln, or --scale plain if it holds the p-values themselves"
+        )
+    if adjusted := [column for column in columns if names_adjusted(sheet.name(column))]:
+        return [
+            f"by name, the values in {listed(sheet, adjusted)} are already adjusted; adjusting "
+            "them twice loses rejections, so give the raw p-values"
+        ]
+    return []
 
 
 def _stood_up(sheet: Sheet) -> Sheet:
@@ -111,7 +159,9 @@ def _stood_up(sheet: Sheet) -> Sheet:
     is_one_line = sheet.header is None and len(sheet.rows) == 1 and len(row) > 1
     if not (is_one_line and (is_number(row[0]) or is_missing(row[0]))):
         return sheet
-    return replace(sheet, rows=[(c,) for c in row], numbers=range(1, len(row) + 1), unit="value")
+    return replace(
+        sheet, rows=Rows.of((c,) for c in row), numbers=range(1, len(row) + 1), unit="value"
+    )
 
 
 def _long(
@@ -123,16 +173,16 @@ def _long(
     by: list[int],
     exact_names: bool,
 ) -> FileFamilies:
-    names: list[str] | None = None
+    names: Texts | None = None
     family = np.zeros(len(p), np.intp)
     if by:
         family, names = group_rows(sheet, by, exact_names=exact_names)
     sizes = np.bincount(family)
-    largest = np.flatnonzero(family == sizes.argmax()).tolist()
+    largest = np.flatnonzero(family == sizes.argmax())[: len(sheet.sample)].tolist()
     named_by = named_by or find_label_columns(sheet, [column, *by], largest)
     title = SEPARATOR.join(filter(None, map(sheet.name, named_by))) or "hypothesis"
     order, starts = np.argsort(family, kind="stable"), np.append(0, np.cumsum(sizes))
-    labels = _joined(sheet, named_by)
+    labels = joined(sheet.rows, named_by) if named_by else None
     return FileFamilies(sheet, [column], False, p, order, starts, names, labels, title, notes)
 
 
@@ -148,42 +198,31 @@ def _wide(
     n = len(sheet.rows)
     named_by = named_by or find_label_columns(sheet, columns, range(n))
     used = {*columns, *named_by}
-    left_out = [
-        column
-        for column in range(sheet.width)
-        if column not in used and content_of(sheet, column) is not Content.EMPTY
-    ]
-    if guessed and left_out:
+    others = contents_of(sheet, (c for c in range(sheet.width) if guessed and c not in used))
+    if left_out := [column for column, content in others.items() if content is not Content.EMPTY]:
         notes.append(f"columns not read as p-values: {listed(sheet, left_out)}")
-    names = _joined(sheet, named_by) or [str(number) for number in range(1, n + 1)]
-    labels = [sheet.name(c) or f"column {c + 1}" for c in columns] * n if sheet.header else None
+    names = joined(sheet.rows, named_by) if named_by else Texts(map(str, range(1, n + 1)))
+    labels = Texts(sheet.name(c) or f"column {c + 1}" for c in columns) if sheet.header else None
     order, starts = np.arange(len(p)), np.arange(n + 1) * len(columns)
     return FileFamilies(sheet, columns, True, p, order, starts, names, labels, "hypothesis", notes)
 
 
-def _joined(sheet: Sheet, columns: list[int]) -> list[str] | None:
-    if not columns:
-        return None
-    parts = (map(tidy, sheet.column(column)) for column in columns)
-    return list(map(SEPARATOR.join, zip(*parts, strict=True)))
-
-
-def _doubts(families: FileFamilies, *, guessed: bool) -> Iterator[str]:
+def _doubts(families: FileFamilies, *, guessed: bool, is_partial: bool) -> Iterator[str]:
     """What was read as it stands, but may not be what the user meant."""
     sheet, column = families.sheet, families.p_columns[0]
-    tested = np.add.reduceat(~np.isnan(families.p[families.order]), families.starts[:-1])
-    if families.names is not None and tested.max() == 1:
+    if families.names is not None and not is_partial and families.tested().max() == 1:
         option = "--rows" if families.is_wide else "--by"
         yield f"every family has one test, so nothing is adjusted; is {option} what you meant?"
     name = sheet.name(column)
-    if guessed and name and not families.is_wide and not names_p_values(name):
+    if guessed and name and not families.is_wide and not hints_at_p(name):
         yield f"read the only column, {quote(name)}, as p-values"
-    if guessed and families.is_wide and column == 0 and sheet.column(0) in (["0"], ["1"]):
+    is_lone_digit = len(sheet.rows) == 1 and sheet.rows[0][0] in ("0", "1")
+    if guessed and families.is_wide and column == 0 and is_lone_digit:
         yield f"read {sheet.place(0, 0)} as a p-value; if it is a row number, name it with --label"
     if sheet.width == 1 and sheet.unit in ("line", "row"):
         if sheet.header is None and sheet.rows[0] == ("0",):
             yield f"read the 0 in {sheet.place(0)} as a p-value; if a header, give --header-line"
-        if gaps := np.flatnonzero(np.diff(sheet.numbers) > 1).tolist():
+        if gaps := np.flatnonzero(np.diff(sheet.numbers) > 1)[:1].tolist():
             yield (
                 f"skipped an empty {sheet.unit} after {sheet.place(gaps[0])}; "
                 "write NA if it stands for a missing p-value"

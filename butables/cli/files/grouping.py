@@ -1,41 +1,64 @@
 """Which rows of long data form a family."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import compress
+from operator import itemgetter
 
 import numpy as np
 
 from butables.cli.files.names import fold, quote, tidy
+from butables.cli.files.packed import Row, Texts
 from butables.cli.files.sheet import Sheet
 from butables.design.model import Ints
 
 SEPARATOR = " / "
 
 
-def group_rows(sheet: Sheet, by: Sequence[int], *, exact_names: bool) -> tuple[Ints, list[str]]:
+def group_rows(sheet: Sheet, by: Sequence[int], *, exact_names: bool) -> tuple[Ints, Texts]:
     """Each row's family, numbered by first appearance, and the families' names."""
-    columns = [_names(sheet, column, exact_names) for column in by]
-    numbers: dict[tuple[str, ...], int] = {}
-    family = [numbers.setdefault(key, len(numbers)) for key in zip(*columns, strict=True)]
-    return np.array(family, np.intp), [SEPARATOR.join(key) for key in numbers]
+    family = _numbered(sheet, by[0], exact_names)
+    for column in by[1:]:
+        keys = family * len(family) + _numbered(sheet, column, exact_names)
+        _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        family = np.argsort(np.argsort(firsts))[inverse]
+    is_first = np.diff(np.maximum.accumulate(family), prepend=-1) > 0
+    return family, joined(sheet.rows.at(map(int, np.flatnonzero(is_first))), by)
 
 
-def _names(sheet: Sheet, column: int, exact_names: bool) -> list[str]:
+def joined(rows: Iterable[Row], columns: Sequence[int]) -> Texts:
+    """The name that these columns give each row."""
+    if len(columns) == 1:
+        return Texts(map(tidy, map(itemgetter(columns[0]), rows)))
+    return Texts(SEPARATOR.join(map(tidy, cells)) for cells in map(itemgetter(*columns), rows))
+
+
+def _numbered(sheet: Sheet, column: int, exact_names: bool) -> Ints:
     """A slip in a name would split a family, and smaller families reject more than they may."""
-    names = list(map(tidy, sheet.column(column)))
-    if "" in names:
+    numbers: dict[str, int] = {}
+    names = map(tidy, sheet.column(column))
+    codes = np.fromiter((numbers.setdefault(name, len(numbers)) for name in names), np.intp)
+
+    def first_row(name: str) -> int:
+        return int(np.argmax(codes == numbers[name]))
+
+    if "" in numbers:
         raise ValueError(
-            f"{sheet.place(names.index(''), column)}: the family's name is missing; "
+            f"{sheet.place(first_row(''), column)}: the family's name is missing; "
             "repeat it in every row"
         )
     if exact_names:
-        return names
+        return codes
+    # Hashes find the few names worth comparing, without a second copy of them all.
+    hashes = np.fromiter(map(hash, map(fold, numbers)), np.int64)
+    ordered = np.sort(hashes)
+    is_shared = np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])
     spellings: dict[str, str] = {}
-    for name in dict.fromkeys(names):
+    for name in compress(numbers, is_shared):
         if (other := spellings.setdefault(fold(name), name)) != name:
             raise ValueError(
                 f"column {sheet.mention(column)} has {quote(other)} in "
-                f"{sheet.place(names.index(other))} but {quote(name)} in "
-                f"{sheet.place(names.index(name))}; spell them alike if they are one family, "
+                f"{sheet.place(first_row(other))} but {quote(name)} in "
+                f"{sheet.place(first_row(name))}; spell them alike if they are one family, "
                 "or give --exact-names if they are two"
             )
-    return names
+    return codes

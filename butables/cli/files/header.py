@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from butables.cli.files.caps import check_size
 from butables.cli.files.cells import is_missing, is_number, is_whole, read_cell
 from butables.cli.files.names import fold, names_p_values, quote, tidy
-from butables.cli.files.sheet import Row, Sheet
+from butables.cli.files.packed import Row, Rows
+from butables.cli.files.sheet import Sheet
+from butables.cli.files.shift import lined_up_header
 
 _TOP_ROWS, _SAMPLE_CELLS = 50, 200
 _SETTING = re.compile(r"^#|:$|alpha|α|level|threshold|version")
@@ -31,15 +32,18 @@ def with_header(sheet: Sheet, wanted: Sequence[str], header_line: int | None) ->
             raise ValueError(f"{sheet.unit} {header_line} is empty, so it cannot be the header")
         if index is not None:
             sheet = _split_at(sheet, index)
-    if not any(sheet.rows):
+    if not any(sheet.rows.lengths()):
+        sheet.check_saved(sheet.unsaved)
         raise ValueError("there is a header but no p-values" if sheet.header else "it is empty")
     return _squared(sheet)
 
 
-def _find_header(top: list[Row], wanted: Sequence[str]) -> int | None:
+def _find_header(top: Rows, wanted: Sequence[str]) -> int | None:
     names = {fold(name) for name in wanted if not is_number(name)}
     filled = [sum(bool(cell.strip()) for cell in row) for row in top]
     is_data = [_is_data(row[:_SAMPLE_CELLS]) for row in top]
+    if len(top) > 1 and _is_numbered_header(top):
+        return 0
     typical = sorted(filled)[len(filled) // 2]
 
     def rank(index: int) -> tuple[bool, int]:
@@ -59,6 +63,12 @@ def _find_header(top: list[Row], wanted: Sequence[str]) -> int | None:
         if not is_data[index] and all(is_preamble(above, index) for above in range(index))
     ]
     return max(candidates, key=rank, default=None)
+
+
+def _is_numbered_header(top: Rows) -> bool:
+    """pandas' 0,1 over two columns of fractions. As data, it would be two extreme p-values."""
+    below = (cell for row in top[1:] for cell in row[:2] if is_number(cell))
+    return tuple(map(str.strip, top[0])) == ("0", "1") and not is_whole(next(below, "0"))
 
 
 def _is_data(row: Row) -> bool:
@@ -108,40 +118,31 @@ def _split_at(sheet: Sheet, index: int) -> Sheet:
         rows=sheet.rows[index + 1 :],
         numbers=sheet.numbers[index + 1 :],
         notes=notes,
+        unsaved={
+            column: [cell for cell in cells if cell[0] >= sheet.numbers[index]]
+            for column, cells in sheet.unsaved.items()
+        },
     )
 
 
 def _squared(sheet: Sheet) -> Sheet:
     rows, header = sheet.rows, sheet.header
-    lengths = set(map(len, rows))
+    lengths = rows.lengths()
     if header is None:
-        width = max(lengths) if sheet.unit == "item" else max(map(_extent, rows))
+        width = max(lengths)
+        if sheet.unit != "item" and not any(_extent(row) == width for row in rows):
+            width = max(map(_extent, rows))
     else:
-        header = tuple(map(tidy, header))
-        if lengths == {len(header) + 1} and _has_row_names(sheet):
-            header = ("", *header)
+        header = lined_up_header(sheet, tuple(map(tidy, header)))
         # A cell beyond a CSV header means that the row has slipped; in a workbook it cannot have.
         width = max(len(header), *lengths) if sheet.unit == "row" else len(header)
         header += ("",) * (width - len(header))
     width = max(width, 1)
-    check_size(cells=width * len(rows))
+    check_size(cells=width * len(rows), columns=width)
     if lengths != {width}:
         _check_lengths(sheet, width)
-        rows = [row[:width] + ("",) * (width - len(row)) for row in rows]
+        rows = replace(rows, width=width)
     return replace(sheet, header=header, rows=rows)
-
-
-def _has_row_names(sheet: Sheet) -> bool:
-    """R's write.table gives the column of row names no place in the header."""
-    if sheet.unit != "line" or not all(row[-1].strip() for row in sheet.rows):
-        return False
-    has_split_number = any(
-        left.strip() == "0" and right[:1].isdigit() and "." not in right
-        for row in sheet.rows[:_TOP_ROWS]
-        for left, right in pairwise(row)
-    )
-    is_unique = len(set(sheet.column(0))) == len(sheet.rows)
-    return is_unique and not (sheet.dialect.delimiter == "," and has_split_number)
 
 
 def _check_lengths(sheet: Sheet, width: int) -> None:
@@ -150,7 +151,7 @@ def _check_lengths(sheet: Sheet, width: int) -> None:
         # Between spaces an empty cell leaves no trace, so a short row cannot be lined up.
         if (len(row) > width and _extent(row) > width) or (by_spaces and len(row) < width):
             remedy = (
-                "separate the columns with commas or tabs"
+                "line the columns up, or separate them with commas or tabs"
                 if by_spaces
                 else "quote any cell that holds the separator, such as a decimal comma"
             )

@@ -2,26 +2,40 @@
 
 import json
 import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 from butables.cli.files.caps import check_size
 from butables.cli.files.names import names_p_values, quote
-from butables.cli.files.sheet import Row, Sheet
+from butables.cli.files.packed import Row, Rows
+from butables.cli.files.sheet import Sheet
 
 # "[1] 0.03" and "[baseline],0.03" begin with a label.
-_JSON_START = re.compile(r'\s*(?://|\{|\[(?![^\[\]{},"\n]*\][ \t]*\S))')
+_JSON_START = re.compile(rb'\s*(?://|\{|\[(?![^\[\]{},"\n]*\][ \t]*\S))')
 _SPACE = re.compile(r"\s*")
+_AFTER_ITEM = re.compile(r"\s*([,\]])\s*")
+_WINDOWS, _LONGEST_NUMBER = (2**9, 2**13, 2**17, 2**22), 32
 
 
-def is_json(text: str) -> bool:
-    return bool(_JSON_START.match(text))
+def is_json(content: bytes) -> bool:
+    return bool(_JSON_START.match(content))
 
 
 def read_json(text: str) -> Sheet:
+    """A list, or JSON Lines, is packed item by item; an object is measured, then parsed whole."""
     check_size(cells=text.count(","))
     try:
-        documents = _parse(text)
-        return _to_sheet(documents[0] if len(documents) == 1 else documents)
+        start = _skip_space(text, 0)
+        is_lines = re.compile(r"\][ \t\r]*\n\s*\[").search(text, start, start + _WINDOWS[-1])
+        if text[start] == "[" and not is_lines:
+            return _from_items(_items(text, start))
+        documents = _documents(text, start)
+        first = list(islice(documents, 2))
+        if len(first) == 1 and isinstance(first[0], dict):
+            return _from_object(first[0])
+        return _from_items(chain(first, documents) if len(first) > 1 else first[0])
     except json.JSONDecodeError as error:
         raise ValueError(
             f"line {error.lineno}, character {error.colno}: not valid JSON ({error.msg})"
@@ -30,16 +44,46 @@ def read_json(text: str) -> Sheet:
         raise ValueError("the JSON is nested too deeply to be a table") from None
 
 
-def _parse(text: str) -> list[Any]:
-    # Numbers stay as written, so that 0.000 is read as in any other format.
-    decoder = json.JSONDecoder(
-        parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique_keys
-    )
-    documents, position = [], 0
-    while (space := _SPACE.match(text, position)) and space.end() < len(text):
-        document, position = decoder.raw_decode(text, space.end())
-        documents.append(document)
-    return documents
+def _skip_space(text: str, position: int) -> int:
+    space = _SPACE.match(text, position)
+    return space.end() if space else position
+
+
+def _documents(text: str, position: int) -> Iterator[Any]:
+    while position < len(text):
+        document, position = _value_at(text, position)
+        yield document
+        position = _skip_space(text, position)
+
+
+def _items(text: str, opening: int) -> Iterator[Any]:
+    position = _skip_space(text, opening + 1)
+    is_open = not text.startswith("]", position)
+    position += not is_open
+    while is_open:
+        item, position = _value_at(text, position)
+        if not (after := _AFTER_ITEM.match(text, position)):
+            raise json.JSONDecodeError("Expecting ',' delimiter", text, position)
+        position, is_open = after.end(), after[1] == ","
+        yield item
+    if _skip_space(text, position) < len(text):
+        raise json.JSONDecodeError("Extra data", text, position)
+
+
+def _value_at(text: str, position: int) -> tuple[Any, int]:
+    """A value that fits no window is parsed only if the rest of the text is within the limit."""
+    for size in _WINDOWS:
+        if position + size >= len(text):
+            break
+        try:
+            value, length = _decode(text[position : position + size], 0)
+        except json.JSONDecodeError:
+            continue
+        if length < size - _LONGEST_NUMBER:
+            return value, position + length
+    else:
+        check_size(json_parts=sum(text.count(mark, position) for mark in ",:[{"))
+    return _decode(text, position)
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -51,14 +95,29 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _to_sheet(value: list[Any] | dict[str, Any]) -> Sheet:
-    if isinstance(value, dict):
-        return _from_object(value)
-    if value and all(isinstance(item, dict) for item in value):
-        return _from_records(value)
-    if all(isinstance(item, list) for item in value):
-        return _sheet(None, [tuple(map(_cell, item)) for item in value])
-    return _sheet(("p",), [(_cell(item),) for item in value])
+# Numbers stay as written, so that 0.000 is read as in any other format.
+_decode = json.JSONDecoder(
+    parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique_keys
+).raw_decode
+
+
+def _from_items(items: Iterable[Any]) -> Sheet:
+    """Records, rows or values, whichever the first item is."""
+    remaining = iter(items)
+    first = list(islice(remaining, 1))
+    kind: type = type(first[0]) if first else list
+    if kind not in (dict, list):
+        return _sheet(("p",), ((_cell(item),) for item in chain(first, remaining)))
+
+    def alike() -> Iterator[Any]:
+        for number, item in enumerate(chain(first, remaining), 1):
+            if not isinstance(item, kind):
+                raise ValueError(f"item {number} of the JSON is not of the same kind as the first")
+            yield item
+
+    if kind is dict:
+        return _from_records(alike())
+    return _sheet(None, (tuple(map(_cell, item)) for item in alike()))
 
 
 def _from_object(members: dict[str, Any]) -> Sheet:
@@ -68,13 +127,15 @@ def _from_object(members: dict[str, Any]) -> Sheet:
     if lists:
         return _from_lists(lists, [key for key in members if key not in lists])
     if not all(isinstance(value, dict) for value in members.values()):
-        return _sheet(("label", "p"), [(key, _cell(value)) for key, value in members.items()])
+        return _sheet(
+            ("label", "p"), ((_cell(key), _cell(value)) for key, value in members.items())
+        )
     inner_keys = list({key: None for inner in members.values() for key in inner})
     check_size(cells=len(inner_keys) * len(members))
     if any(map(names_p_values, inner_keys[:100])) and not any(map(names_p_values, members)):
-        return _from_records([{"": key, **inner} for key, inner in members.items()])
+        return _from_records({"": key, **inner} for key, inner in members.items())
     # pandas' default: each column maps the index to its values.
-    rows = [(key, *(_cell(column.get(key)) for column in members.values())) for key in inner_keys]
+    rows = ((_cell(key), *(_cell(c.get(key)) for c in members.values())) for key in inner_keys)
     return _sheet(("", *members), rows)
 
 
@@ -83,7 +144,7 @@ def _from_split(lists: dict[str, list[Any]]) -> Sheet:
     index = lists.get("index", range(1, len(lists["data"]) + 1))
     if len(index) != len(lists["data"]):
         raise ValueError('the JSON lists "index" and "data" differ in length')
-    rows = [tuple(map(_cell, (key, *row))) for key, row in zip(index, lists["data"], strict=True)]
+    rows = (tuple(map(_cell, (key, *row))) for key, row in zip(index, lists["data"], strict=True))
     return _sheet(("", *map(_cell, lists["columns"])), rows)
 
 
@@ -91,30 +152,37 @@ def _from_lists(lists: dict[str, list[Any]], other_keys: list[str]) -> Sheet:
     """Columns by name, or a table wrapped in an object."""
     first, *others = lists.values()
     if not others and first and isinstance(first[0], dict | list):
-        sheet = _to_sheet(first)
+        sheet = _from_items(first)
     elif any(len(column) != len(first) for column in others):
         raise ValueError(
             "the JSON lists differ in length, so they are not the columns of a table; "
             "write one record for each p-value"
         )
     else:
-        rows = [tuple(map(_cell, row)) for row in zip(first, *others, strict=True)]
+        rows = (tuple(map(_cell, row)) for row in zip(first, *others, strict=True))
         sheet = _sheet(tuple(lists), rows)
     if not other_keys:
         return sheet
     note = f"ignored the JSON keys {', '.join(map(quote, other_keys[:10]))}"
-    return Sheet(sheet.rows, sheet.numbers, sheet.unit, sheet.header, notes=(note,))
+    return replace(sheet, notes=(note,))
 
 
-def _from_records(records: list[dict[str, Any]]) -> Sheet:
-    header = tuple({key: None for record in records for key in record})
-    check_size(cells=len(header) * len(records))
-    return _sheet(header, [tuple(_cell(record.get(key)) for key in header) for record in records])
+def _from_records(records: Iterable[dict[str, Any]]) -> Sheet:
+    keys: dict[str, None] = {}
+
+    def rows() -> Iterator[Row]:
+        for record in records:
+            if not record.keys() <= keys.keys():
+                keys.update(dict.fromkeys(record))
+            yield tuple(map(_cell, map(record.get, keys)))
+
+    sheet = _sheet(None, rows())
+    return replace(sheet, header=tuple(keys))
 
 
-def _sheet(header: Row | None, rows: list[Row]) -> Sheet:
-    check_size(rows=len(rows))
-    return Sheet(rows, range(1, len(rows) + 1), "item", header)
+def _sheet(header: Row | None, rows: Iterable[Row]) -> Sheet:
+    packed = Rows.of(rows)
+    return Sheet(packed, range(1, len(packed) + 1), "item", header)
 
 
 def _cell(value: object) -> str:

@@ -2,19 +2,40 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
+_P_VALUE = r"p(?:\ ?val(?:ue)?s?)?"
+_RAW = r"raw|un\ ?adj(?:usted)?|un\ ?c(?:orr(?:ected)?)?|nom(?:inal)?|exact|asymp(?:totic)?|obs"
+_SIDES = r"(?:1|2|one|two)\ ?(?:sided|tail(?:ed)?)"
+_TESTS = r"wald|lrt|score|perm(?:utation)?|chi\ ?sq|chi2?|fisher|log\ ?rank|bolt\ lmm(?:\ inf)?"
 _P_NAME = re.compile(
-    r"""
-    (?:(?:raw|unadjusted|nominal|exact|asymp|asymptotic)\ )?
+    rf"""
+    (?:(?:{_RAW}|{_SIDES}|{_TESTS}|approx(?:imate)?)\ ?)?
     (?: p | sig | significance | p\ ?wert | valor\ (?:de\ )?p | p\ ?valor | valeur\ p | p\ ?[値值] )
-    (?:\ (?:raw|unadjusted|unc|(?:1|2|one|two)\ ?(?:sided|tailed)))?
-    | pr\ (?:t|z|f|chi|chisq)
+    (?:\ (?:{_RAW}|{_SIDES}|{_TESTS}))?
+    | pr\ (?:t|z|f|chi|chisq) | prob\ ?(?:t|z|f|chi\ ?sq) | p\ z | unadj
     | (?:.*\ )? p\ ?val(?:ue)?s? (?:\ .*)?
     """,
     re.VERBOSE,
 )
-_TAIL_PROBABILITY = re.compile(r"p(?:r|rob)?\s*\(?\s*>")
-_DERIVED = re.compile(r"(?<!un)(?:adj|corrected)|fdr|fwer|bonf|holm|\bbh\b|log(?! ?rank|i)")
+_PLAIN_P = re.compile(_P_VALUE)
+_TAIL_PROBABILITY = re.compile(r"p(?:r|rob)?\s*(?:\(?\s*>|\(\|?[tzf]\|?\s*[<>)])")
+_ADJUSTED = re.compile(
+    r"(?<!un)(?<!un )(?:adj|corrected)|fdr|fwer|bonf|holm|sidak|hochberg|hommel|tukey|scheffe"
+    rf"|dunnett|\bbh\b|\bfwe\b|\bq ?val|\b{_P_VALUE} ?corr?\b"
+)
+_LOG = r"(?:neg(?:ative)?|minus|[mn])? ?(?:log|ln) ?(?:10|2|e)?"
+_LOG_P = re.compile(
+    rf"\b{_LOG} ?(?:of |raw |adj(?:usted)? )?{_P_VALUE}(?:adj)?\b|\b{_P_VALUE} ?{_LOG}$|^n?lp$"
+)
+_P_HINT = re.compile(r"p ?val|\bsig(?:nificance)?\b")
+_STATISTIC = re.compile(
+    r"estimates?|coef(?:f|ficients?)?|beta|effect size|se|se coef|std ?err(?:or)?|standard error"
+    r"|[tzf] ?(?:values?|stat(?:istic)?|ratio)|statistic|(?:odds|hazard|risk) ratio"
+    r"|conf (?:low|high)|(?:lower|upper) ci|ci (?:lower|upper)|log2? ?f(?:c|old ?change)|lfcse"
+)
+_MEASURE = re.compile(r"mean|base ?mean|sd|weight|n|df|count|effect size|score|stat")
+_WORDS = re.compile(r"gene|term|variable|test|trait|snp|comparison|contrast|parameter")
 _P_WORD = re.compile(r"\bp(?: ?val(?:ue)?s?)?\d*\b")
 _LABEL_NAME = re.compile(
     r"(?:.* )?(?:id|name|label)|index|row(?: ?(?:names?|number|id))?|no|nr|number|unnamed 0"
@@ -41,9 +62,42 @@ def names_p_values(name: str) -> bool:
     return bool(is_usual) and not names_derived_values(name)
 
 
+def is_plain_p(name: str) -> bool:
+    """Whether it is just p or p-value, however spelled."""
+    return bool(_PLAIN_P.fullmatch(_words(name)))
+
+
+def hints_at_p(name: str) -> bool:
+    """Whether the name may be that of p-values, of any kind and on any scale."""
+    return bool(name) and (
+        mentions_p(name) or names_log_p(name) or bool(_P_HINT.search(_words(name)))
+    )
+
+
+def names_adjusted(name: str) -> bool:
+    return bool(_ADJUSTED.search(_words(name)))
+
+
+def names_log_p(name: str) -> bool:
+    return bool(_LOG_P.search(_words(name)))
+
+
 def names_derived_values(name: str) -> bool:
     """Whether the name says that its p-values were already adjusted, or are logarithms."""
-    return bool(_DERIVED.search(_words(name)))
+    return names_adjusted(name) or names_log_p(name)
+
+
+def names_statistic(name: str) -> bool:
+    """Whether it is a usual name for an estimate, its standard error or its test statistic."""
+    return bool(_STATISTIC.fullmatch(_words(name)))
+
+
+def names_numbers(name: str) -> bool:
+    return names_p_values(name) or names_statistic(name) or bool(_MEASURE.fullmatch(_words(name)))
+
+
+def names_words(name: str) -> bool:
+    return names_labels(name) or bool(_WORDS.fullmatch(_words(name)))
 
 
 def mentions_p(name: str) -> bool:
@@ -67,5 +121,6 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+@lru_cache(maxsize=1024)
 def _words(name: str) -> str:
     return re.sub(r"[\W_]+", " ", fold(name[:200])).strip()

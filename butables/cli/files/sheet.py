@@ -1,11 +1,14 @@
 """The rows of a file as text, whatever its format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from operator import itemgetter
 
 from butables.cli.files.names import quote
+from butables.cli.files.packed import Row, Rows
 
-Row = tuple[str, ...]
+_SAMPLE_ROWS, _SAMPLE_CELLS = 1000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -24,22 +27,38 @@ class Sheet:
     """Rows, each with its number in the file, counted in `unit`s.
 
     A reader leaves `header` None unless the format marks one. After `with_header`, None means
-    that the file has none, and all rows are equally wide.
+    that the file has none, and all rows are equally wide. `unsaved` has, by column, the number
+    and name of the first few cells whose formula has no saved value; they read as empty.
     """
 
-    rows: list[Row]
+    rows: Rows
     numbers: Sequence[int]
     unit: str = "line"
     header: Row | None = None
     dialect: Dialect = field(default_factory=Dialect)
     notes: tuple[str, ...] = ()
+    unsaved: Mapping[int, Sequence[tuple[int, str]]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return len(self.rows[0])
 
-    def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows]
+    @cached_property
+    def sample(self) -> list[Row]:
+        """The first rows, at hand for judging what a column holds."""
+        return list(self.rows[: max(1, min(_SAMPLE_ROWS, _SAMPLE_CELLS // self.width))])
+
+    def column(self, index: int) -> Iterator[str]:
+        return map(itemgetter(index), self.rows)
+
+    def check_saved(self, columns: Iterable[int]) -> None:
+        """A formula that was never calculated must not pass for a missing value."""
+        for column in columns:
+            for _, cell in self.unsaved.get(column, ()):
+                raise ValueError(
+                    f"cell {cell} holds a formula with no saved value; open the workbook in a "
+                    "spreadsheet program, recalculate it and save it"
+                )
 
     def name(self, column: int) -> str:
         """A column's name; empty if it has none."""

@@ -1,26 +1,77 @@
 """The one way in: from a file, a stream or typed values to a sheet of text."""
 
+import gzip
+import io
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import replace
+import sys
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 from butables.cli.files.caps import check_size
 from butables.cli.files.cells import is_number
 from butables.cli.files.delimited import read_delimited
 from butables.cli.files.encoding import decode
+from butables.cli.files.header import with_header
 from butables.cli.files.json_rows import is_json, read_json
+from butables.cli.files.markup import is_latex, read_latex
+from butables.cli.files.packed import Rows
+from butables.cli.files.printed import read_summary
 from butables.cli.files.progress import Progress, unwatched
-from butables.cli.files.sheet import Row, Sheet
+from butables.cli.files.sheet import Sheet
 from butables.cli.files.workbook import read_workbook
 
-_ZIP_SIGNATURE = b"PK\x03\x04"
+_ZIP_SIGNATURE, _GZIP_SIGNATURE = b"PK\x03\x04", b"\x1f\x8b"
 _UNREAD_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it, or pipe it in with zcat",
+    rb"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as xlsx or CSV",
+    rb"\x1f\x8b": "compressed with gzip twice; unpack it",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, but not with gzip; unpack it",
+    rb"PAR1\x15|ARROW1\0": "Parquet or Feather; export it as CSV",
+    rb"\$FL[23]@|<stata_dta>|\0{12}\xc2\xea\x81": "SPSS, Stata or SAS data; export it as CSV",
+    rb"(?:RDX\d\n)?X\n\0\0\0": "R data; export the table with write.csv",
+    rb"%PDF-|\{\\rtf|\s*<(?i:!doctype html|html|table)\b": "a document; save its table as CSV",
 }
 _BLOCK_BYTES = 2**22
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or "-" for standard input, and the options that say how to read it."""
+
+    path: str
+    sheet: str | None = None
+    encoding: str | None = None
+    header_line: int | None = None
+
+
+@contextmanager
+def open_sheet(
+    source: Source, wanted: Sequence[str] = (), progress: Progress = unwatched
+) -> Iterator[Sheet]:
+    """The file's table, with its header split off; the `wanted` column names help to find that.
+
+    A `ValueError` raised inside the block is reported as a fault of the file.
+    """
+    is_piped = source.path == "-"
+    with blamed_on("standard input" if is_piped else source.path):
+        sheet = parse(
+            read_stream(sys.stdin.buffer) if is_piped else read_path(source.path),
+            encoding=source.encoding,
+            sheet_name=source.sheet,
+            progress=progress,
+        )
+        yield with_header(sheet, wanted, source.header_line)
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from error
 
 
 def read_path(path: str) -> bytes:
@@ -29,12 +80,12 @@ def read_path(path: str) -> bytes:
         return read_stream(file)
 
 
-def read_stream(stream: BinaryIO) -> bytes:
-    content = bytearray()
+def read_stream(stream: BinaryIO | gzip.GzipFile) -> bytes:
+    content = io.BytesIO()
     while block := stream.read(_BLOCK_BYTES):
-        content += block
-        check_size(n_bytes=len(content))
-    return bytes(content)
+        content.write(block)
+        check_size(n_bytes=content.tell())
+    return content.getvalue()
 
 
 def parse(
@@ -45,18 +96,26 @@ def parse(
     progress: Progress = unwatched,
 ) -> Sheet:
     """The rows of a file, whose format is told from its content."""
+    if content.startswith(_GZIP_SIGNATURE):
+        content = _unpacked(content)
     if content.startswith(_ZIP_SIGNATURE):
         return read_workbook(content, sheet_name, progress)
     for signature, what in _UNREAD_FORMATS.items():
-        if content.startswith(signature):
+        if re.match(signature, content):
             raise ValueError(f"this file is {what}")
     if sheet_name is not None:
         raise ValueError("--sheet was given, but this is not an xlsx workbook")
-    decoded = decode(content, encoding)
-    text = _without_fence(decoded.text)
-    sheet = read_json(text) if is_json(text) else read_delimited(text, progress)
-    dialect = replace(sheet.dialect, encoding=decoded.encoding, bom=decoded.bom)
-    return replace(sheet, dialect=dialect, notes=decoded.notes + sheet.notes)
+    content, encoding, bom, notes = decode(content, encoding)
+    content = _without_fence(content)
+    if is_json(content):
+        text, content = content.decode(), b""
+        sheet = read_json(text)
+    elif is_latex(content):
+        sheet = read_latex(content)
+    else:
+        sheet = read_summary(content) or read_delimited(content, progress)
+    dialect = replace(sheet.dialect, encoding=encoding, bom=bom)
+    return replace(sheet, dialect=dialect, notes=notes + sheet.notes)
 
 
 def parse_typed(lists: Iterable[str]) -> Sheet:
@@ -66,12 +125,27 @@ def parse_typed(lists: Iterable[str]) -> Sheet:
         for part in text.strip("[] \t\r\n").split(";" if ";" in text else ","):
             words = part.split()
             cells += words if words and not is_number(part) else [part.strip()]
-    rows: list[Row] = [(cell,) for cell in cells] if any(cells) else []
-    return Sheet(rows, range(1, len(rows) + 1), "value", ("p",) if rows else None)
+    if not any(cells):
+        raise ValueError("it is empty")
+    return Sheet(Rows.of((cell,) for cell in cells), range(1, len(cells) + 1), "value", ("p",))
 
 
-def _without_fence(text: str) -> str:
-    """Text copied with its Markdown code fence; line numbers stay as they were."""
-    if opening := re.match(r"(\s*)```\w*", text):
-        return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
-    return text
+def _unpacked(content: bytes) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            return read_stream(stream)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"the gzip file is damaged or cut short ({error})") from None
+
+
+def _without_fence(content: bytes) -> bytes:
+    """Text copied with its Markdown code fence, or from knitr or reprex with each line marked.
+
+    Line numbers stay as they were.
+    """
+    if opening := re.match(rb"(\s*)```\w*", content):
+        content = opening[1] + content[opening.end() :].rstrip().removesuffix(b"```")
+    is_marked = len(content) < _BLOCK_BYTES and re.match(rb"\s*#[#>]\s", content)
+    if is_marked and not re.search(rb"(?m)^(?!#[#>](?:\s|$))[ \t]*\S", content):
+        return re.sub(rb"(?m)^#[#>] ?", b"", content)
+    return content

@@ -1,10 +1,10 @@
 """xlsx workbooks."""
 
-import datetime
 import io
 import re
 import warnings
 import zipfile
+from array import array
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
@@ -13,37 +13,60 @@ from typing import Any
 from butables.cli.files.caps import check_size
 from butables.cli.files.cells import is_number, is_whole
 from butables.cli.files.names import fold, names_p_values, quote
+from butables.cli.files.packed import Row, Rows
 from butables.cli.files.progress import Progress
-from butables.cli.files.sheet import Dialect, Row, Sheet
+from butables.cli.files.sheet import Dialect, Sheet
 from butables.support.extras import import_extra
 
 _SAMPLE_ROWS = 100
-_FIXED_DECIMALS = re.compile(r"[#,0]*\.(0{2,})")
+_BLOCK_BYTES = 2**22
 # Excel takes a CSV file for UTF-8 only if it has the mark.
 _DIALECT = Dialect(newline="\r\n", bom=True)
 
 
 def read_workbook(content: bytes, sheet_name: str | None, progress: Progress) -> Sheet:
-    with _reading(), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.infolist()
-    if not any(member.filename.startswith("xl/") for member in members):
+    with _reading():
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    if not any(name.startswith("xl/") for name in archive.namelist()):
         raise ValueError("this is a zip archive but not an xlsx workbook; save it as xlsx or CSV")
-    check_size(n_bytes=sum(member.file_size for member in members))
+    check_size(n_bytes=sum(member.file_size for member in archive.infolist()))
+    with _reading():
+        n_strings = _count(archive, "sharedstrings.xml", rb"<(?:\w+:)?si\b")
+        # XlsxWriter saves 0 for every formula, and asks for all to be calculated on opening.
+        is_stale = _count(archive, "workbook.xml", rb"fullCalcOnLoad=.(?:1|true)") > 0
+    check_size(rows=n_strings)
     openpyxl = import_extra("openpyxl", "excel")
     with _reading():
         book = openpyxl.load_workbook(
             io.BytesIO(content), read_only=True, data_only=True, keep_links=False
         )
+    numbers, unsaved = array("i"), dict[int, list[tuple[int, str]]]()
+
+    def rows(worksheet: Any) -> Iterator[Row]:
+        written = _rows(worksheet, is_stale)
+        for number, row, formulas in progress(written, worksheet.max_row or 0, "Reading"):
+            for column, cell in formulas:
+                if len(cells := unsaved.setdefault(column, [])) < _SAMPLE_ROWS:
+                    cells.append((number, cell))
+            if "".join(row).strip():
+                numbers.append(number)
+                yield row
+
     with closing(book):
         worksheet, notes = _choose(book.worksheets, sheet_name)
-        rows, numbers, cells = [], [], 0
-        for number, row in progress(_rows(worksheet), worksheet.max_row or 0, "Reading"):
-            cells += len(row)
-            check_size(rows=number, cells=cells)
-            if "".join(row).strip():
-                rows.append(row)
-                numbers.append(number)
-    return Sheet(rows, numbers, "row", dialect=_DIALECT, notes=notes)
+        packed = Rows.of(rows(worksheet))
+    return Sheet(packed, numbers, "row", dialect=_DIALECT, notes=notes, unsaved=unsaved)
+
+
+def _count(archive: zipfile.ZipFile, ending: str, pattern: bytes) -> int:
+    """About how often the pattern occurs in the members whose names end so."""
+    count = 0
+    for name in archive.namelist():
+        if name.lower().endswith(ending):
+            with archive.open(name) as member:
+                while block := member.read(_BLOCK_BYTES):
+                    count += len(re.findall(pattern, block))
+    return count
 
 
 @contextmanager
@@ -76,30 +99,20 @@ def _choose(worksheets: list[Any], name: str | None) -> tuple[Any, tuple[str, ..
 
 
 def _promise(worksheet: Any) -> tuple[bool, bool]:
-    cells = [cell for _, row in islice(_rows(worksheet), _SAMPLE_ROWS) for cell in row]
-    has_fractions = any(is_number(cell) and not is_whole(cell) for cell in cells)
+    top = list(islice(_rows(worksheet, False), _SAMPLE_ROWS))
+    cells = [cell for _, row, _ in top for cell in row]
+    has_formulas = any(formulas for _, _, formulas in top)
+    has_fractions = has_formulas or any(is_number(cell) and not is_whole(cell) for cell in cells)
     return has_fractions, any(map(names_p_values, cells))
 
 
-def _rows(worksheet: Any) -> Iterator[tuple[int, Row]]:
-    worksheet.reset_dimensions()  # Some programs store a wrong size, which would cut rows off.
-    rows = enumerate(worksheet.iter_rows(), 1)
+def _rows(worksheet: Any, is_stale: bool) -> Iterator[tuple[int, Row, list[tuple[int, str]]]]:
+    from butables.cli.files.worksheet import written_rows
+
+    rows = written_rows(worksheet, is_stale=is_stale)
     while True:
         with _reading():
-            block = [(number, tuple(map(_text, row))) for number, row in islice(rows, _SAMPLE_ROWS)]
+            block = list(islice(rows, _SAMPLE_ROWS))
         if not block:
             return
         yield from block
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    is_zero = value == 0 and not isinstance(value, bool)
-    # A pasted ".000" is stored as 0; only the cell's format remembers the rounding.
-    if is_zero and (shown := _FIXED_DECIMALS.fullmatch(cell.number_format)):
-        return f"0.{shown[1]}"
-    return str(value)

@@ -10,11 +10,10 @@ from butables.cli.files.csv_writer import csv_chunks, format_cell, guard
 from butables.cli.files.families import FileFamilies
 from butables.cli.files.names import fold
 from butables.cli.files.progress import Progress
-from butables.cli.report.content import BLOCK_VALUES, Report, adjusted_cells
+from butables.cli.report.content import BLOCK_VALUES, Report
 from butables.design.model import Ints
 
 _DECIMAL_COMMA, _DECIMAL_POINT = re.compile(r",\d"), re.compile(r"\.\d")
-_SAMPLE_ROWS = 1000
 _PREFIX = "butables_"
 
 
@@ -32,7 +31,7 @@ def csv_report_chunks(report: Report, progress: Progress, delimiter: str | None)
 
 def _decimal_mark(families: FileFamilies) -> str:
     sheet = families.sheet
-    sample = " ".join(row[c] for row in sheet.rows[:_SAMPLE_ROWS] for c in families.p_columns)
+    sample = " ".join(row[c] for row in sheet.sample for c in families.p_columns)
     commas, points = len(_DECIMAL_COMMA.findall(sample)), len(_DECIMAL_POINT.findall(sample))
     return "," if commas > points else "."
 
@@ -40,13 +39,16 @@ def _decimal_mark(families: FileFamilies) -> str:
 def _rows(report: Report, decimal: str, progress: Progress) -> Iterator[list[str]]:
     families, sheet = report.families, report.families.sheet
     n, per_row = len(sheet.rows), len(families.p_columns)
-    family_at = np.empty(len(families.p), np.intp)
-    family_at[families.order] = np.repeat(np.arange(len(families)), np.diff(families.starts))
-    step = max(1, BLOCK_VALUES // per_row)
+    family_of = np.arange(n)
+    if not families.is_wide:
+        family_of[families.order] = np.repeat(np.arange(len(families)), np.diff(families.starts))
+    step = max(1, BLOCK_VALUES // sheet.width)
     starts = range(0, n, step)
     for start in progress(starts, len(starts), "Writing"):
         firsts = np.arange(start, min(start + step, n)) * per_row
-        names, columns = zip(*_added(report, firsts, family_at[firsts], decimal), strict=True)
+        names, columns = zip(
+            *_added(report, firsts, family_of[start : start + step], decimal), strict=True
+        )
         if start == 0:
             yield list(map(guard, _header(families, names)))
         added = zip(*columns, strict=True)
@@ -58,23 +60,26 @@ def _added(
     report: Report, firsts: Ints, family: Ints, decimal: str
 ) -> Iterator[tuple[str, list[str]]]:
     """Our columns, for the rows whose p-values start at `firsts`."""
-    families, members = report.families, family.tolist()
+    families = report.families
     number = partial(format_cell, decimal=decimal)
-    yield "k", [str(report.decisions.k[member]) for member in members]
+    yield "k", list(map(str, report.decisions.k[family].tolist()))
     if isinstance(report.decisions.design.theta, np.ndarray):  # one for each family
-        thetas = [report.decisions.theta[member] for member in members]
+        thetas = report.decisions.thetas[family].tolist()
         cells = {theta: number(theta) for theta in set(thetas)}
         yield "theta", [cells[theta] for theta in thetas]
     for method, decisions in (report.compared or {"": report.decisions}).items():
         if families.is_wide:
-            counts = [str(decisions.n_rejected[member]) for member in members]
+            counts = list(map(str, decisions.n_rejected[family].tolist()))
             yield _joined(method, "n_rejected"), counts
         for offset, column in enumerate(families.p_columns):
             name = _name(families, column) if families.is_wide else ""
             if decisions.adjusted is not None:
-                adjusted = adjusted_cells(decisions, firsts + offset, repr, "")
+                adjusted = report.adjusted_cells(decisions, firsts + offset, "", in_full=True)
                 yield _joined(name, method, "adjusted"), [c.replace(".", decimal) for c in adjusted]
             yield _joined(name, method, "decision"), report.verdicts(decisions, firsts + offset)
+    # In wide data the names above say it, and the only column of a list needs no naming.
+    if isinstance(families.column, str | int) and families.sheet.width > 1:
+        yield "column", [guard(str(families.column))] * len(firsts)
 
 
 def _joined(*parts: str) -> str:

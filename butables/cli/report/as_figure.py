@@ -23,7 +23,7 @@ def check_panels(families: FileFamilies) -> None:
 
 def draw(report: Report) -> Figure:
     families, decisions = report.families, report.decisions
-    shown = [family for family, k in enumerate(decisions.k) if k]
+    shown = [family for family, k in enumerate(decisions.k.tolist()) if k]
     if not shown:
         raise ValueError("there is nothing to plot: every p-value is missing")
     across = math.ceil(math.sqrt(len(shown))) if len(shown) < 10 else 3

@@ -1,7 +1,8 @@
 """Decisions as one JSON object, written a block of families at a time."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -10,21 +11,39 @@ from numpy.typing import NDArray
 
 from butables.cli.emit import to_json
 from butables.cli.files.decisions import Decisions
+from butables.cli.files.families import FileFamilies
+from butables.cli.files.packed import Texts
 from butables.cli.files.progress import Progress
-from butables.cli.report.content import BLOCK_VALUES, CHOOSE_BEFOREHAND, Report
+from butables.cli.report.content import (
+    BLOCK_VALUES,
+    CHOOSE_BEFOREHAND,
+    LONGEST_BLOCK,
+    Report,
+    pieces,
+)
+from butables.design.model import Ints
+
+# What a list is made of: an array by position, the labels, or None for whether each was tested.
+Values = NDArray[Any] | Texts | None
 
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def json_chunks(report: Report, progress: Progress) -> Iterator[str]:
-    head = {**_design(report.decisions), "notes": report.notes}
+    head = {**_design(report.decisions), "column": report.families.column, "notes": report.notes}
     if report.compared:
         methods = [_design(decisions) for decisions in report.compared.values()]
         head["compare"] = {"warning": CHOOSE_BEFOREHAND, "methods": methods}
     yield to_json(head).removesuffix("}") + ', "families": [\n'
     blocks = list(report.families.blocks(BLOCK_VALUES))
     for block in progress(blocks, len(blocks), "Writing"):
-        yield ",\n" * (block.start > 0) + ",\n".join(map(_encode, _families(report, block)))
+        yield ",\n" * (block.start > 0)
+        if len(report.families.positions(block.start, block.stop)) <= LONGEST_BLOCK:
+            yield ",\n".join(map(_encode, _families(report, block)))
+            continue
+        for family in block:
+            yield ",\n" * (family > block.start)
+            yield from _streamed(_record(report, family, partial(_in_pieces, report, family)))
     yield "\n]}\n"
 
 
@@ -34,42 +53,74 @@ def _design(decisions: Decisions) -> dict[str, Any]:
 
 
 def _families(report: Report, block: range) -> Iterator[dict[str, Any]]:
+    """Each list is made once for the whole block, and then cut."""
     families = report.families
     positions = families.positions(block.start, block.stop)
     edges = (families.starts[block.start : block.stop + 1] - families.starts[block.start]).tolist()
-    tested = ~np.isnan(families.p[positions])
+    lists: dict[int, list[Any]] = {}
 
-    def listed(values: NDArray[Any]) -> list[Any]:
-        with_nulls = values[positions].astype(object)
-        with_nulls[~tested] = None
-        return list(with_nulls)
+    def cut(start: int, stop: int, values: Values) -> list[Any]:
+        if id(values) not in lists:
+            lists[id(values)] = _listed(families, values, positions)
+        return lists[id(values)][start:stop]
 
-    def outcomes(decisions: Decisions) -> Iterator[dict[str, Any]]:
-        lists = {"reject": listed(decisions.reject)}
-        if decisions.adjusted is not None:
-            lists["adjusted"] = listed(decisions.adjusted)
-            lists["adjusted_is_bound"] = listed(decisions.is_bound)
-        for family, (start, stop) in zip(block, pairwise(edges), strict=True):
-            yield {
-                "theta": decisions.theta[family],
-                "n_rejected": decisions.n_rejected[family],
-                **{name: values[start:stop] for name, values in lists.items()},
-            }
-
-    labels, p, is_tested = families.labels_at(positions), listed(families.p), tested.tolist()
-    chosen = outcomes(report.decisions)
-    compared = {method: outcomes(decisions) for method, decisions in report.compared.items()}
     for family, (start, stop) in zip(block, pairwise(edges), strict=True):
-        record = {
-            "name": families.names and families.names[family],
-            "k": report.decisions.k[family],
-            "labels": labels and labels[start:stop],
-            "p": p[start:stop],
-            "tested": is_tested[start:stop],
-            **next(chosen),
+        yield _record(report, family, partial(cut, start, stop))
+
+
+def _in_pieces(report: Report, family: int, values: Values) -> Iterator[list[Any]]:
+    families = report.families
+    return (_listed(families, values, piece) for piece in pieces(families.positions(family)))
+
+
+def _listed(families: FileFamilies, values: Values, positions: Ints) -> list[Any]:
+    if isinstance(values, Texts):
+        return families.labels_at(positions) or []
+    is_gap = np.isnan(families.p[positions])
+    with_nulls = (~is_gap if values is None else values[positions]).astype(object)
+    if values is not None:
+        with_nulls[is_gap] = None
+    return list(with_nulls)
+
+
+def _record(report: Report, family: int, listed: Callable[[Values], Any]) -> dict[str, Any]:
+    def outcome(decisions: Decisions) -> dict[str, Any]:
+        members = {
+            "theta": decisions.theta(family),
+            "n_rejected": int(decisions.n_rejected[family]),
+            "reject": listed(decisions.reject),
         }
-        if compared:
-            record["compare"] = {method: next(each) for method, each in compared.items()}
-        if report.explain:
-            record["explanation"] = report.explanation(family)
-        yield record
+        if decisions.adjusted is not None:
+            members["adjusted"] = listed(decisions.adjusted)
+            members["adjusted_is_bound"] = listed(decisions.is_bound)
+        return members
+
+    families = report.families
+    record = {
+        "name": None if families.names is None else families.names[family],
+        "k": int(report.decisions.k[family]),
+        "labels": None if families.labels is None else listed(families.labels),
+        "p": listed(families.p),
+        "tested": listed(None),
+        **outcome(report.decisions),
+    }
+    if report.compared:
+        record["compare"] = {method: outcome(each) for method, each in report.compared.items()}
+    if report.explain:
+        record["explanation"] = report.explanation(family)
+    return record
+
+
+def _streamed(value: object) -> Iterator[str]:
+    """JSON of a record whose lists come in pieces."""
+    if isinstance(value, dict):
+        for index, (key, member) in enumerate(value.items()):
+            yield f"{', ' if index else '{'}{_encode(key)}: "
+            yield from _streamed(member)
+        yield "}"
+    elif isinstance(value, Iterator):
+        for index, piece in enumerate(value):
+            yield (", " if index else "[") + _encode(piece)[1:-1]
+        yield "]"
+    else:
+        yield _encode(value)

@@ -1,24 +1,37 @@
 """Decisions for a person to read."""
 
 from collections.abc import Iterator
-from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from butables.cli.files.decisions import Decisions
+from butables.cli.files.names import quote
 from butables.cli.files.progress import Progress
-from butables.cli.report.content import BLOCK_VALUES, CHOOSE_BEFOREHAND, Report, adjusted_cells
+from butables.cli.report.content import (
+    BLOCK_VALUES,
+    CHOOSE_BEFOREHAND,
+    LONGEST_BLOCK,
+    Report,
+    pieces,
+)
 from butables.cli.wording import beside, design_words, short
 from butables.design.model import Ints
 from butables.support.text import align, printable
+
+_MOST_NAMED = 12
 
 
 def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
     assumption = printable(report.decisions.design.assumption)
     yield f"{title_line(report)}\nAssumes {assumption}.\n"
+    if report.families.column is not None:
+        yield f"{_column_line(report.families.column)}\n"
     blocks = list(report.families.blocks(BLOCK_VALUES))
     for block in progress(blocks, len(blocks), "Writing"):
-        yield "".join(f"{line}\n" for line in _block_lines(report, block))
+        lines = _block_lines(report, block)
+        while some := list(islice(lines, BLOCK_VALUES)):
+            yield "\n".join(some) + "\n"
     yield "".join(f"{line}\n" for line in _closing_lines(report))
 
 
@@ -27,10 +40,17 @@ def title_line(report: Report) -> str:
     return design_words(design.method, design)
 
 
+def _column_line(column: str | int | list[str | int]) -> str:
+    columns = column if isinstance(column, list) else [column]
+    names = [quote(c) if isinstance(c, str) else str(c) for c in columns[:_MOST_NAMED]]
+    rest = f" and {len(columns) - _MOST_NAMED:,} more" if len(columns) > _MOST_NAMED else ""
+    return f"P-values from column{'s' * (len(columns) > 1)} {', '.join(names)}{rest}."
+
+
 def totals_line(report: Report) -> str:
     decisions, n = report.decisions, len(report.families)
-    rejected = sum(decisions.n_rejected)
-    line = f"{rejected:,} of {sum(decisions.k):,} rejected"
+    rejected = decisions.n_rejected.sum()
+    line = f"{rejected:,} of {decisions.k.sum():,} rejected"
     if n > 1:
         line += (
             f" in {n:,} families: {rejected / n:.3f} a family, "
@@ -46,21 +66,40 @@ def _block_lines(report: Report, block: range) -> Iterator[str]:
             yield from ("", heading(report, family), report.explanation(family))
         return
     positions = families.positions(block.start, block.stop)
+    if len(positions) > LONGEST_BLOCK:
+        for family in block:
+            yield from _long_family_lines(report, family)
+        return
     edges = (families.starts[block.start : block.stop + 1] - families.starts[block.start]).tolist()
     labels = families.labels_at(positions) or [
         f"H{number}" for size in np.diff(edges).tolist() for number in range(1, size + 1)
     ]
-    columns = [list(map(printable, [families.label_title, *labels])), *_columns(report, positions)]
-    header, *rows = align(columns)
+    header, *rows = _table(report, positions, labels)
     for family, start, stop in zip(block, edges, edges[1:], strict=False):
         yield from ("", heading(report, family), header, *rows[start:stop])
         if report.explain:
             yield from ("", report.explanation(family))
 
 
+def _long_family_lines(report: Report, family: int) -> Iterator[str]:
+    """Each piece is aligned by itself."""
+    yield from ("", heading(report, family))
+    for index, piece in enumerate(pieces(report.families.positions(family))):
+        numbers = range(index * LONGEST_BLOCK + 1, index * LONGEST_BLOCK + len(piece) + 1)
+        labels = report.families.labels_at(piece) or [f"H{number}" for number in numbers]
+        yield from _table(report, piece, labels)[index > 0 :]
+    if report.explain:
+        yield from ("", report.explanation(family))
+
+
+def _table(report: Report, positions: Ints, labels: list[str]) -> list[str]:
+    first = list(map(printable, [report.families.label_title, *labels]))
+    return align([first, *_columns(report, positions)])
+
+
 def heading(report: Report, family: int) -> str:
     decisions, names = report.decisions, report.families.names
-    theta = decisions.theta[family]
+    theta = decisions.theta(family)
     effect = ""
     if isinstance(theta, tuple):
         effect = f", theta ({', '.join(map(short, theta))})"
@@ -78,19 +117,15 @@ def _columns(report: Report, positions: Ints) -> Iterator[list[str]]:
         yield [method, *_compared_cells(report, compared, positions)]
     if not report.compared:
         if decisions.adjusted is not None:
-            yield ["adjusted", *_adjusted(decisions, positions, "-")]
+            yield ["adjusted", *report.adjusted_cells(decisions, positions, "-", in_full=False)]
         yield ["decision", *report.verdicts(decisions, positions)]
-
-
-def _adjusted(decisions: Decisions, positions: Ints, gap: str) -> list[str]:
-    number = partial(beside, alpha=decisions.design.alpha)
-    return adjusted_cells(decisions, positions, number, gap)
 
 
 def _compared_cells(report: Report, decisions: Decisions, positions: Ints) -> list[str]:
     if decisions.adjusted is None:
         return report.verdicts(decisions, positions)
-    cells, reject = _adjusted(decisions, positions, "not tested"), decisions.reject[positions]
+    cells = report.adjusted_cells(decisions, positions, "not tested", in_full=False)
+    reject = decisions.reject[positions]
     return [cell + "*" * starred for cell, starred in zip(cells, reject.tolist(), strict=True)]
 
 
@@ -115,11 +150,11 @@ def _comparison_lines(report: Report) -> list[str]:
     compared, n = report.compared.values(), len(report.families)
     columns = [
         ["method", *report.compared],
-        ["rejected", *(f"{sum(d.n_rejected):,}" for d in compared)],
+        ["rejected", *(f"{d.n_rejected.sum():,}" for d in compared)],
     ]
     if n > 1:
         columns += [
-            ["a family", *(f"{sum(d.n_rejected) / n:.3f}" for d in compared)],
+            ["a family", *(f"{d.n_rejected.sum() / n:.3f}" for d in compared)],
             ["share with any", *(f"{np.count_nonzero(d.n_rejected) / n:.3f}" for d in compared)],
         ]
     return align([*columns, ["assumes", *(printable(d.design.assumption) for d in compared)]])

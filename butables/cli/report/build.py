@@ -9,6 +9,7 @@ from butables.cli.report.content import Report
 from butables.design.model import TABULATED_METHODS
 from butables.errors import TableRangeError
 from butables.storage.subsets import SubsetDesign
+from butables.storage.surface import Surface
 from butables.storage.table import load_table
 
 _COMPARED = (*TABULATED_METHODS, "gou", "hommel", "hochberg", "holm", "holm-sidak", "bonferroni")
@@ -20,7 +21,7 @@ def build_report(
     """`options` are the keywords of `butables.apply`."""
     chosen, notes = options["method"], list(families.notes)
     uses_table = compare or chosen in TABULATED_METHODS
-    entries = load_table(options["tables"]).entries if uses_table and options["tables"] else ()
+    entries = load_table(options["tables"]).entries if uses_table else ()
     unequal = [entry for entry in entries if isinstance(entry, SubsetDesign)]
     if unequal and not (families.labels and all(entry.labels for entry in unequal)):
         notes.append("hypotheses were matched to the table's thetas by position, not by label")
@@ -44,4 +45,5 @@ def build_report(
             except TableRangeError as error:
                 notes.append(f"{method} is left out of the comparison: {error}")
     has_theta_prior = any(entry.design.theta_prior for entry in entries)
-    return Report(families, decisions, compared, notes, explain, has_theta_prior)
+    alphas = frozenset(a for e in entries if isinstance(e, Surface) for a in e.alpha.tolist())
+    return Report(families, decisions, compared, notes, explain, has_theta_prior, alphas)

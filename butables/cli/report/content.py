@@ -1,16 +1,17 @@
 """What every form of the output shows, and the words that they share."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from butables.cli.files.decisions import Decisions
 from butables.cli.files.families import FileFamilies
-from butables.cli.wording import short
+from butables.cli.wording import beside, rounded_up, short
 from butables.design.model import Ints
 
 BLOCK_VALUES = 20_000
+# A longer run of whole families is written in pieces, to keep the memory down.
+LONGEST_BLOCK = 200_000
 CHOOSE_BEFOREHAND = (
     "Choose the method before seeing the data: "
     "picking the one that rejects most does not control the error rate."
@@ -28,6 +29,7 @@ class Report:
     notes: list[str]
     explain: bool
     has_theta_prior: bool
+    table_alphas: frozenset[float]
 
     def verdicts(self, decisions: Decisions, positions: Ints) -> list[str]:
         is_gap = np.isnan(self.families.p[positions])
@@ -38,17 +40,23 @@ class Report:
         labels = self.families.labels_at(self.families.positions(family))
         return self.decisions.family(family).explain(labels)
 
+    def adjusted_cells(
+        self, decisions: Decisions, positions: Ints, gap: str, *, in_full: bool
+    ) -> list[str]:
+        """Adjusted p-values as text. A bound shows as one, except 1, which bounds anything."""
+        assert decisions.adjusted is not None
+        values, alpha = decisions.adjusted[positions], decisions.design.alpha
+        cells = [repr(value) if in_full else beside(value, alpha) for value in values.tolist()]
+        for index in np.flatnonzero(np.isnan(values)).tolist():
+            cells[index] = gap
+        for index in np.flatnonzero(decisions.is_bound[positions] & (values < 1)).tolist():
+            value = float(values[index])
+            if value == alpha or value in self.table_alphas:
+                cells[index] = f"{'<=' if value >= alpha else '<'} {short(value, 12)}"
+            elif value > 0:
+                cells[index] = f"<= {cells[index] if in_full else rounded_up(value)}"
+        return cells
 
-def adjusted_cells(
-    decisions: Decisions, positions: Ints, number: Callable[[float], str], gap: str
-) -> list[str]:
-    """Adjusted p-values as text. An upper bound shows as one, except 1, which bounds anything."""
-    assert decisions.adjusted is not None
-    values = decisions.adjusted[positions]
-    cells = list(map(number, values.tolist()))
-    for index in np.flatnonzero(np.isnan(values)).tolist():
-        cells[index] = gap
-    alpha = decisions.design.alpha
-    for index in np.flatnonzero(decisions.is_bound[positions] & (values < 1)).tolist():
-        cells[index] = f"{'<=' if values[index] >= alpha else '<'} {short(values[index], 12)}"
-    return cells
+
+def pieces(positions: Ints) -> list[Ints]:
+    return [positions[i : i + LONGEST_BLOCK] for i in range(0, len(positions), LONGEST_BLOCK)]

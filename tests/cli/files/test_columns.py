@@ -1,5 +1,5 @@
 import pytest
-from read_text import by_family, read
+from read_text import by_family, labels_of, read
 
 NAMES = ["p", "P-value", "pval", "p.value", "Sig.", "Sig. (2-tailed)", "Pr(>|t|)", "PR(>F)"]
 NAMES += ["P>|z|", "Pr...t..", "PValue", "p-Wert", "raw_p", "unadjusted p-value", "log-rank pvalue"]
@@ -8,7 +8,7 @@ NAMES += ["P>|z|", "Pr...t..", "PValue", "p-Wert", "raw_p", "unadjusted p-value"
 @pytest.mark.parametrize("name", NAMES)
 def test_an_obvious_column_is_found(name):
     families = read(f"id,gene,effect,{name},adj.P.Val\n1,a,0.3,0.01,0.02\n0,b,0.4,0.2,0.2")
-    assert (families.p.tolist(), families.labels) == ([0.01, 0.2], ["a", "b"])
+    assert (families.p.tolist(), labels_of(families)) == ([0.01, 0.2], ["a", "b"])
 
 
 def test_stars_and_flags_do_not_compete_with_p():
@@ -60,7 +60,7 @@ def test_a_column_by_name_or_number():
     ],
 )
 def test_row_numbers_labels_and_counts_are_not_p_values(text, names):
-    expected = dict(zip(names, [[0.1, 0.2], [0.3, 0]], strict=True))
+    expected = dict(zip(names, [[0.1, 0.2], [0.3, 0.05]], strict=True))
     assert by_family(read(text, rows=True)) == expected
 
 
@@ -91,6 +91,6 @@ def test_wide_columns_can_be_chosen_and_those_left_out_are_noted():
 
 def test_labels_come_from_what_tells_rows_apart():
     text = "date,arm,site,p\n2024-01-01,x,a,0.1\n2024-01-02,x,b,0.1\n"
-    assert read(text).labels == ["a", "b"]
-    assert read(text + "2024-01-03,y,b,0.1").labels == ["x / a", "x / b", "y / b"]
-    assert read(text, labels=["date"]).labels == ["2024-01-01", "2024-01-02"]
+    assert labels_of(read(text)) == ["a", "b"]
+    assert labels_of(read(text + "2024-01-03,y,b,0.1")) == ["x / a", "x / b", "y / b"]
+    assert labels_of(read(text, labels=["date"])) == ["2024-01-01", "2024-01-02"]

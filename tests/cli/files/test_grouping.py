@@ -21,7 +21,7 @@ def test_a_slip_does_not_split_a_family(slip):
     text = f"g,p\narm 1,0.1\n{slip},0.2"
     with pytest.raises(ValueError, match=r"'arm 1' in line 2 but .* in line 3"):
         read(text, by=["g"])
-    assert read(text, by=["g"], exact_names=True).names == ["arm 1", slip]
+    assert list(read(text, by=["g"], exact_names=True).names) == ["arm 1", slip]
 
 
 def test_a_row_without_a_family_is_refused():

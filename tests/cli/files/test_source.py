@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from read_text import by_family, read
+from read_text import by_family, labels_of, read
 
-from butables.cli.files import caps
+from butables.cli.files import caps, json_rows
 from butables.cli.files.source import parse_typed, read_path, read_stream
 
 PLAIN = "outcome,site,p\ndeath,Zürich,0.012\nstroke,Zürich,0.00012\ndeath,Lyon,0.31\n"
@@ -21,6 +21,11 @@ SAVED = {
     "bom": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": PLAIN.encode("utf-16-be"),
+    "gzip": gzip.compress(PLAIN.encode()),
+    "gzip in blocks": gzip.compress(PLAIN[:30].encode()) + gzip.compress(PLAIN[30:].encode()),
+    "preamble": '##source="x, y\n' * 80 + PLAIN,
+    "remarks": "# a remark, and more\n" * 80 + PLAIN,
+    "footer": PLAIN + '# three tests, "all\n#done\n',
     "utf-32": PLAIN.encode("utf-32"),
     "cp1252": SEMICOLONS.encode("cp1252"),
     "crlf": PLAIN.replace("\n", "\r\n"),
@@ -56,7 +61,7 @@ SAVED = {
 def test_one_table_however_it_is_saved(content):
     families = read(content, by=["outcome"])
     assert by_family(families) == EXPECTED
-    assert families.labels == ["Zürich", "Zürich", "Lyon"]
+    assert labels_of(families) == ["Zürich", "Zürich", "Lyon"]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +91,7 @@ def test_lists(text):
     "typed", [["0.01,<0.5"], ["0.01 <0.5"], ["[0.01, <0.5]"], ["0.01", "<0.5"]]
 )
 def test_typed_values(typed):
-    assert parse_typed(typed).column(0) == ["0.01", "<0.5"]
+    assert list(parse_typed(typed).column(0)) == ["0.01", "<0.5"]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +114,7 @@ def test_typed_values(typed):
         ("name,p\nA,0.1\n東京都,0.2".encode("gbk"), "line 3 is not UTF-8.*--encoding"),
         ("name,p\né,0.1\n".encode() + b"\xe9,0.2", "line 3 is not UTF-8, though"),
         (PLAIN.encode("utf-16")[:-1], "line 4 is not valid utf-16"),
-        (gzip.compress(b"0.1"), "gzip"),
+        pytest.param(gzip.compress(b"0.1")[:-3], "gzip file is damaged", id="gzip"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "old .xls"),
         (bytes(range(256)), "not text"),
         ("[0.1,\n0.2,]", "line 2.*not valid JSON"),
@@ -144,7 +149,7 @@ def test_what_was_assumed_is_noted(content, note):
 
 def test_a_named_encoding():
     content = "name,p\n東京都,0.2".encode("gbk")
-    assert read(content, encoding="gbk").labels == ["東京都"]
+    assert labels_of(read(content, encoding="gbk")) == ["東京都"]
     with pytest.raises(ValueError, match="not a known text encoding"):
         read(content, encoding="base64")
 
@@ -152,7 +157,7 @@ def test_a_named_encoding():
 def test_the_header_line_can_be_given():
     text = "Title\ndose,0.1,0.5\nA,0.01,0.02"
     families = read(text, rows=True, header_line=2)
-    assert (by_family(families), families.labels) == ({"A": [0.01, 0.02]}, ["0.1", "0.5"])
+    assert (by_family(families), labels_of(families)) == ({"A": [0.01, 0.02]}, ["0.1", "0.5"])
     with pytest.raises(ValueError, match="line 1: 'p' is not"):
         read("p\n0.1", header_line=0)
 
@@ -187,3 +192,18 @@ def test_any_text_gives_p_values_or_a_value_error(text, rows):
     else:
         assert not ((families.p < 0) | (families.p > 1)).any()
         assert np.array_equal(np.sort(families.order), np.arange(families.p.size))
+
+
+def test_limits_hold_while_unpacking_and_before_parsing(monkeypatch):
+    monkeypatch.setattr(caps, "MAX_BYTES", 1000)
+    with pytest.raises(ValueError, match="1,000 bytes"):
+        read(gzip.compress(b"0.1\n" * 251))
+    monkeypatch.setattr(caps, "MAX_COLUMNS", 10)
+    with pytest.raises(ValueError, match="10 cells in a row"):
+        read("0.1," * 11 + "0.1")
+    monkeypatch.setattr(caps, "MAX_JSON_PARTS", 10)
+    monkeypatch.setattr(json_rows, "_WINDOWS", (40, 80))
+    with pytest.raises(ValueError, match="10 keys and values"):
+        read('{"p": [' + "0.1, " * 20 + "never parsed")
+    records = [{"p": 1 / n} for n in range(1, 25)]
+    assert read(json.dumps(records)).p.tolist() == [record["p"] for record in records]

@@ -6,7 +6,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from read_text import read
+from read_text import labels_of, read
 
 from butables import MissingExtraError
 
@@ -37,7 +37,7 @@ def rezipped(content, edit):
 
 def test_a_table_under_a_title_and_beside_a_margin():
     families = read(saved(data=[["Results"], [], *([None, *row] for row in TABLE)]))
-    assert (families.p.tolist(), families.labels) == ([0.012, 0.5, 1], ["a", "b", "c"])
+    assert (families.p.tolist(), labels_of(families)) == ([0.012, 0.5, 1], ["a", "b", "c"])
 
 
 def test_the_sheet_is_found_and_named_or_else_chosen():
@@ -49,19 +49,11 @@ def test_the_sheet_is_found_and_named_or_else_chosen():
         read(content, sheet_name="x")
 
 
-def test_a_zero_shown_as_rounded_is_rounded():
-    def show_decimals(book):
-        book["data"]["A2"].number_format = "0.000"
-
-    assert read(saved(show_decimals, data=[["p"], [0], [0]])).p.tolist() == [0.0005, 0]
-
-
 @pytest.mark.parametrize(
     ("value", "cause"),
     [
         (True, "'True' is not"),
         (datetime.datetime(2024, 1, 3), "'2024-01-03' is not"),
-        ("=1/8", "the p-value is missing"),
     ],
 )
 def test_a_cell_that_is_no_number(value, cause):
@@ -86,3 +78,59 @@ def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(MissingExtraError, match=r"\[excel\]"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("number_format", "zero"),
+    [
+        ("0.000", 0.0005),
+        ("0.000_ ", 0.0005),
+        ("0.0%", 0.0005),
+        (r"0.00_);[Red]\(0.00\)", 0.005),
+        ('[<0.001]"<0.001";.000', 0.0005),
+        ('_(* #,##0.00_);_(* (#,##0.00);_(* "-"??_);_(@_)', 0.005),
+        ("0.00E+00", 0),
+        ("General", 0),
+    ],
+)
+def test_a_zero_shown_as_rounded_is_rounded(number_format, zero):
+    def show_decimals(book):
+        book["data"]["A2"].number_format = number_format
+
+    content = saved(show_decimals, data=[["p"], [0], [0], [1 / 3]])
+    assert read(content).p.tolist() == [zero, 0, 1 / 3]
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "cell"),
+    [
+        ([*TABLE, ["d", "=1/8"]], {}, "B5"),
+        ([["p"], [0.1], ["=1/8"]], {}, "A3"),
+        ([["p"], ["=1/8"]], {}, "A2"),
+        ([["a", "b"], [0.1, "=1/8"]], {"rows": True}, "B2"),
+        ([["g", "p"], ["=1", 0.1]], {"by": ["g"]}, "A2"),
+    ],
+)
+def test_a_formula_with_no_saved_value_stops_the_run(rows, options, cell):
+    with pytest.raises(ValueError, match=f"cell {cell} holds a formula with no saved value"):
+        read(saved(data=rows), nan_policy="omit", **options)
+
+
+def test_only_formulas_that_are_read_need_a_saved_value():
+    content = saved(data=[["x", "p"], ["=1", 0.5], ["=2", "=1/8"]])
+
+    def with_value(value):
+        return rezipped(
+            content, lambda xml: re.sub(rb"1/8</f><v ?(/>|></v>)", b"1/8</f><v>%b</v>" % value, xml)
+        )
+
+    assert read(with_value(b"0.125")).p.tolist() == [0.5, 0.125]
+    with pytest.raises(ValueError, match="cell B3"):
+        read(with_value(b"0"))  # as XlsxWriter saves it
+
+
+def test_empty_cells_far_to_the_right_do_not_count():
+    def format_far(book):
+        book["data"]["XFD2"].number_format = "0.0"
+
+    assert read(saved(format_far, data=TABLE)).sheet.width == 2

@@ -1,0 +1,101 @@
+"""Many short texts in one buffer. As Python objects, each would cost some 60 bytes more."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, islice
+from typing import overload
+
+from butables.cli.files.caps import check_size
+
+Row = tuple[str, ...]
+
+_BETWEEN_CELLS = "\0"  # which no reader lets into a cell
+_LOSSLESS = "surrogatepass"  # JSON can spell half a character
+_BLOCK_TEXTS, _BLOCK_CHARACTERS = 4096, 2**18
+
+
+class Texts:
+    """Like a list of strings that never changes."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        self._content, self._edges = bytearray(), array("I", [0])
+        remaining = iter(texts)
+        while block := [text.encode(errors=_LOSSLESS) for text in islice(remaining, _BLOCK_TEXTS)]:
+            self._edges.extend(accumulate(map(len, block), initial=self._edges.pop()))
+            self._content += b"".join(block)
+
+    def __len__(self) -> int:
+        return len(self._edges) - 1
+
+    def __getitem__(self, index: int) -> str:
+        start, stop = self._edges[index], self._edges[index + 1]
+        return self._content[start:stop].decode("utf-8", _LOSSLESS)
+
+    def __iter__(self) -> Iterator[str]:
+        return self.at(range(len(self)))
+
+    def at(self, indices: Iterable[int]) -> Iterator[str]:
+        content, edges = self._content, self._edges
+        return (content[edges[i] : edges[i + 1]].decode("utf-8", _LOSSLESS) for i in indices)
+
+
+@dataclass(frozen=True)
+class Rows(Sequence[Row]):
+    """Rows of cells. With a `width`, each is cut or padded to it as it is read."""
+
+    _lines: Texts
+    _indices: range
+    _lengths: "array[int]"
+    width: int | None = None
+
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[str]]) -> "Rows":
+        """Pack rows as they come, stopping as soon as they pass a limit."""
+        lengths = array("I")
+
+        def lines() -> Iterator[str]:
+            cells = characters = checked = 0
+            for row in rows:
+                line = _BETWEEN_CELLS.join(row)
+                lengths.append(len(row))
+                cells += len(row)
+                characters += len(line) + 1
+                if characters - checked > _BLOCK_CHARACTERS:
+                    checked = characters
+                    check_size(n_bytes=characters, rows=len(lengths), cells=cells, columns=len(row))
+                yield line
+            check_size(rows=len(lengths), cells=cells)
+
+        packed = Texts(lines())
+        return cls(packed, range(len(packed)), lengths)
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Rows": ...
+    def __getitem__(self, index: int | slice) -> "Row | Rows":
+        if isinstance(index, slice):
+            return replace(self, _indices=self._indices[index])
+        return next(self._unpacked([self._indices[index]]))
+
+    def __iter__(self) -> Iterator[Row]:
+        return self._unpacked(self._indices)
+
+    def at(self, indices: Iterable[int]) -> Iterator[Row]:
+        return self._unpacked(map(self._indices.__getitem__, indices))
+
+    def _unpacked(self, indices: Iterable[int]) -> Iterator[Row]:
+        width = self.width
+        for line in self._lines.at(indices):
+            row = tuple(line.split(_BETWEEN_CELLS))
+            if width is not None and len(row) != width:
+                row = row[:width] + ("",) * (width - len(row))
+            yield row
+
+    def lengths(self) -> set[int]:
+        """Of the rows as they were written."""
+        return set(self._lengths[self._indices.start : self._indices.stop])

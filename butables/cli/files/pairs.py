@@ -1,0 +1,167 @@
+"""A matrix of pairwise p-values, full or triangular."""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+from butables.cli.files.caps import check_size
+from butables.cli.files.cells import is_missing, is_number, read_cell
+from butables.cli.files.names import quote, tidy
+from butables.cli.files.packed import Row, Rows
+from butables.cli.files.sheet import Sheet
+
+_SAMPLE_GROUPS = 30
+
+
+class Matrix(NamedTuple):
+    """Each group's name, and its row and column, which R leaves out for the first and last."""
+
+    names: list[str]
+    rows: list[int | None]
+    columns: list[int | None]
+    is_named: bool
+
+
+def is_pairwise(sheet: Sheet) -> bool:
+    """Whether rows and columns are the same groups, with each pair's value once or mirrored."""
+    matrix = _matrix(sheet)
+    if matrix is None or len(matrix.names) < (2 if matrix.is_named else 3):
+        return False
+    groups = range(min(len(matrix.names), _SAMPLE_GROUPS))
+    rows = (_row(sheet, matrix, group) for group in groups)
+    kept = [[_at(row, matrix, other) for other in groups] for row in rows]
+    upper, lower = zip(*((kept[i][j], kept[j][i]) for i, j in combinations(groups, 2)), strict=True)
+    diagonal = [kept[group][group] for group in groups]
+    has_shape = all(map(_is_same, upper, lower)) or _is_filler(upper) or _is_filler(lower)
+    has_diagonal = _is_filler(diagonal) or not any(map(is_number, diagonal))
+    if not any(map(is_number, upper + lower)):
+        return False
+    if None in matrix.rows or None in matrix.columns:
+        return has_shape
+    return (has_shape or has_diagonal) if matrix.is_named else (has_shape and has_diagonal)
+
+
+def as_pairs(sheet: Sheet) -> tuple[Sheet, list[int]]:
+    """Long data with a row for each pair, and the columns that it came from."""
+    matrix = _matrix(sheet)
+    if matrix is None or len(matrix.names) < 2:
+        raise ValueError(
+            "--pairs needs a matrix whose rows and columns are the same groups; "
+            "a table with a row for each pair needs no option"
+        )
+    n, used = len(matrix.names), [column for column in matrix.columns if column is not None]
+    check_size(rows=n * (n - 1) // 2)
+    sheet.check_saved(used)
+    cells = [_row(sheet, matrix, group) for group in range(n)]
+
+    def half(is_upper: bool) -> Iterator[str]:
+        for i, j in combinations(range(n), 2):
+            yield _at(cells[i], matrix, j) if is_upper else _at(cells[j], matrix, i)
+
+    upper, lower = list(half(True)), list(half(False))
+    # Zeros or ones that fill one half are no p-values, unless the other half is no better.
+    if _is_filler(upper) and not _is_filler(lower):
+        upper = [""] * len(upper)
+    elif _is_filler(lower) and not _is_filler(upper):
+        lower = [""] * len(lower)
+    numbers = array("i")
+
+    def rows() -> Iterator[Row]:
+        for (i, j), above, below in zip(combinations(range(n), 2), upper, lower, strict=True):
+            first, second = matrix.names[i], matrix.names[j]
+            if not (_is_same(above, below) or _is_gap(above) or _is_gap(below)):
+                raise ValueError(
+                    f"the matrix has {quote(above)} for {quote(first)} and {quote(second)} but "
+                    f"{quote(below)} for the reverse; if one half holds adjusted values or "
+                    "estimates, empty that half"
+                )
+            is_above = not _is_gap(above) or matrix.rows[j] is None
+            numbers.append(sheet.numbers[matrix.rows[i if is_above else j] or 0])
+            yield f"{first} vs {second}", above if is_above else below
+
+    return replace(
+        sheet, rows=Rows.of(rows()), numbers=numbers, header=("pair", "p"), unsaved={}
+    ), used
+
+
+def _matrix(sheet: Sheet) -> Matrix | None:
+    n = len(sheet.rows)
+    if not n <= sheet.width <= n + 4:
+        return None
+    # A Markdown table begins and ends with an empty column.
+    used = [c for c in range(sheet.width) if sheet.name(c) or _is_filled(sheet, c)]
+    if sheet.header is None and sheet.width == n:
+        used = list(range(n))
+    if not used:
+        return None
+    labels = [tidy(cell) for cell in sheet.column(used[0])]
+    row_of = {_key(label): row for row, label in enumerate(labels)}
+    column_of = {_key(sheet.name(column)): column for column in used[1:]}
+    names = {_key(name): name for name in (*map(sheet.name, used[1:]), *labels)}
+    is_distinct = len(row_of) == n and len(column_of) == len(used) - 1 and "" not in names
+    # R drops the first row and the last column; others drop only one, or the opposite two.
+    if (
+        is_distinct
+        and len(names) <= min(n, len(column_of)) + 1
+        and row_of.keys() & column_of.keys()
+    ):
+        keys = list(names) if len(column_of) >= n else list({**row_of, **column_of})
+        return Matrix(
+            [names[key] for key in keys],
+            [row_of.get(key) for key in keys],
+            [column_of.get(key) for key in keys],
+            not all(map(str.isdecimal, keys)),
+        )
+    if len(used) == n and all(map(read_cell, labels)):
+        groups = [sheet.name(column) or str(number) for number, column in enumerate(used, 1)]
+        return Matrix(groups, list(range(n)), list(used), False)
+    if len(used) == n + 1 and (not sheet.name(used[0]) or not any(map(is_number, labels))):
+        heads = [sheet.name(column).strip("VX([,])") for column in used[1:]]
+        if heads in ([""] * n, *([str(i + first) for i in range(n)] for first in (0, 1))):
+            return Matrix(labels, list(range(n)), list(used[1:]), False)
+    return None
+
+
+def _is_filled(sheet: Sheet, column: int) -> bool:
+    return any(row[column].strip() for row in sheet.sample)
+
+
+def _key(name: str) -> str:
+    """R writes the column "low dose" as low.dose."""
+    return name.replace(".", " ").replace("-", " ")
+
+
+def _row(sheet: Sheet, matrix: Matrix, group: int) -> Row:
+    row = matrix.rows[group]
+    return () if row is None else sheet.rows[row]
+
+
+def _at(row: Row, matrix: Matrix, group: int) -> str:
+    column = matrix.columns[group]
+    return row[column].strip() if row and column is not None else ""
+
+
+def _is_gap(text: str) -> bool:
+    return not text or is_missing(text)
+
+
+def _is_same(first: str, second: str) -> bool:
+    if first == second:
+        return True
+    a, b = read_cell(first), read_cell(second)
+    return bool(a and b and abs(a.value - b.value) <= 1e-9 * abs(a.value))
+
+
+def _is_filler(texts: Sequence[str]) -> bool:
+    """Gaps throughout, or one of the numbers that programs put where there is no test."""
+    if all(map(_is_gap, texts)):
+        return True
+    is_constant = all(text == texts[0] for text in texts)
+    return is_constant and texts[0].replace(",", ".").rstrip("0").rstrip(".") in (
+        "",
+        "0",
+        "1",
+        "-1",
+    )
