@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from butables.design.model import Floats
+from butables.design.nulls import Sampled
 from butables.errors import AuditError
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.axes import Axis
@@ -13,10 +14,12 @@ from butables.storage.surface import Surface
 from butables.storage.table import Entry
 
 from .audit.margin import add_margin, cover
+from .audit.nesting import nested
 from .audit.probes import FULL_AUDIT, audit, summarise
+from .audit.unequal import audit_unequal
 from .fit.levels import last_step, level_by_level
 from .fit.smooth import fit_smooth
-from .fit.unequal import audit_unequal, calibrate_unequal
+from .fit.unequal import calibrate_unequal
 from .plan.recipe import Spec
 from .sizes.counting import check_marginals, monte_carlo
 from .sizes.last_step import CLOSED_TESTS
@@ -29,15 +32,15 @@ _AUDITS = 4
 def calibrate(spec: Spec, seed: int, meter: Meter) -> Entry:
     """Raises `AuditError` rather than return thresholds that failed their audit."""
     if spec.thetas:
-        labels = spec.labels or None
         subsets = calibrate_unequal(
-            spec.design, spec.alpha[0], spec.thetas, labels, seed, meter.run
+            spec.design, spec.alpha[0], spec.thetas, spec.labels, seed, meter.run
         )
         summary = audit_unequal(subsets, seed, meter.run)
         return replace(subsets, audit=_passing(spec, summary))
 
-    surface = add_margin(fit(spec, seed, meter), meter, Scramble(seed, (Stream.MARGIN, 0)))
+    surface = add_margin(nested(fit(spec, seed, meter)), meter, Scramble(seed, (Stream.MARGIN, 0)))
     for attempt in range(1, _AUDITS + 1):
+        surface = nested(surface)
         measured = audit(surface, meter, Scramble(seed, (Stream.AUDIT, attempt)), FULL_AUDIT)
         summary = summarise(surface, measured)
         if summary.passed or attempt == _AUDITS:
@@ -59,7 +62,7 @@ def _passing(spec: Spec, summary: AuditSummary) -> AuditSummary:
 
 def fit(spec: Spec, seed: int, meter: Meter) -> Surface:
     """Thresholds that aim at size alpha exactly, with no margin yet."""
-    design, k_max, run = spec.design, spec.k_max, meter.run
+    design, k_max, run = meter.with_sampler(spec.design), spec.k_max, meter.run
     alphas, thetas = spec.alpha_nodes(), spec.theta_nodes()
     knots: Floats = np.arange(2.0, k_max + 1)
     label = f"{design.name} fit"
@@ -72,9 +75,9 @@ def fit(spec: Spec, seed: int, meter: Meter) -> Surface:
         tasks = [(design, test, level, alphas, thetas, seed) for level in range(2, k_max + 1)]
         thresholds = np.stack(run(label, last_step, tasks), axis=2)
     elif design.calibration == "monte-carlo":
-        if meter.sampler:
-            check_marginals(meter.sampler, seed, k_max, alphas, spec.draws)
-        thresholds = by_theta(monte_carlo, k_max, spec.draws, meter.sampler)
+        if isinstance(design.null, Sampled):
+            check_marginals(design.null, seed, k_max, alphas, spec.draws)
+        thresholds = by_theta(monte_carlo, k_max, spec.draws)
     elif design.calibration == "level-by-level":
         thresholds = by_theta(level_by_level, k_max)
     elif design.weight == 1:

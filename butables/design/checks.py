@@ -55,6 +55,17 @@ def number_within(name: str, value: Any, low: float, high: float, *, ends: bool)
     raise ValueError(f"{name} is {value!r}; expected a number {span}")
 
 
+def effect_within(name: str, value: Any, strongest: float, weakest: float) -> float:
+    """An effect of either sign, as the negative number that designs hold."""
+    effect = -abs(real_number(name, value))
+    if not strongest <= effect <= weakest:
+        raise ValueError(
+            f"{name} is {value!r}; expected an effect of "
+            f"{-weakest:g} to {-strongest:g} standard errors, of either sign"
+        )
+    return effect
+
+
 def design_effect(theta: Any) -> float:
     """One effect, or the maximin design for a range: its least extreme end."""
     is_range = isinstance(theta, list | tuple) or np.ndim(theta) > 0

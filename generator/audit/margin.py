@@ -1,7 +1,6 @@
 """The margin: how far each node's thresholds must rise for every size near it to stay safe."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,19 +10,19 @@ from butables.design.model import Bools, Floats, Ints, z_scores
 from butables.storage.surface import Surface
 
 from ..sizes.grid import PROBED_LEVELS, alpha_centres, centres_of
-from ..sizes.measure import Measurement, Meter, Points, grid_points, unit_rise
+from ..sizes.measure import Measurement, Meter, Points, grid_points, is_counted, raised
 from ..sizes.points import Scramble
 from .regions import CORE, NEAR_CORE
 
 _CEILING = 1 - 2e-4  # leaves room for bulges between the probes that are too slight to measure
 _NOISE_IN_A_BULGE = 2  # standard errors
 # Standard errors to stay clear by. A rise shared by all levels already answers the worst of them.
+# Counted sizes need the wider berth too, or their audit could settle only at great cost.
 _SHARED_ERRORS, _SEPARATE_ERRORS = 4, 7
 _LOOKS = 3
 _ROUNDS = 30
 _LARGEST_RISE = 0.5
-_LINEAR_RISE = 0.05  # a larger rise is not trusted to a slope, and is measured again
-_FIRST_STRIDE = 2e-3
+_OVERSHOOT = 2e-5  # a rise aims this far below the ceiling, and three times as far each round
 _ERROR_ELSEWHERE = 8e-4  # noise turns into margin; the core asks for less
 
 
@@ -81,25 +80,25 @@ def cover(
     scramble: Scramble,
     find_headroom: Callable[[Measurement], Floats] | None = None,
 ) -> Surface:
-    """Widen the margin until the size at each of `points` is safely below alpha."""
+    """Widen the margin until the size at each of `points` is seen to be safely below alpha."""
+    shared = surface.design.method == "bu" and not is_counted(surface.design)
+    errors = _SHARED_ERRORS if shared else _SEPARATE_ERRORS
+    first = meter.look("margin", surface, points, scramble)
     too_noisy = partial(_too_noisy, surface.design)
-    errors = _SHARED_ERRORS if surface.design.method == "bu" else _SEPARATE_ERRORS
-    ceiling = np.full(len(points), _CEILING)
+    precise = meter.refine("margin", surface, first, scramble, _LOOKS, too_noisy)
+    excess = precise.size + errors * precise.error - _CEILING
+    if find_headroom:
+        excess += find_headroom(precise)
+    # What a rise gains is measured on the first look's samples, whose noise cancels.
+    size, ceiling = first.size, first.size - excess
+    slope = np.maximum(meter.slopes(surface, points, scramble), 1e-9)
     for attempt in range(_ROUNDS):
-        measured = meter.measure("margin", surface, points, scramble, _LOOKS, too_noisy)
-        if find_headroom and not attempt:
-            ceiling -= find_headroom(measured)
-        excess = np.maximum(measured.size + errors * measured.error - ceiling, 0)
-        rise = np.minimum(excess / np.maximum(measured.slope, 1e-9), _LARGEST_RISE)
-        unproven = rise > _LINEAR_RISE
-        if meter.sampler:
-            # A discrete null's size falls in steps: keep rising until it is seen to fall.
-            unproven = excess > 0
-            rise = unproven * np.maximum(rise, min(_FIRST_STRIDE * 2**attempt, _LARGEST_RISE))
-        surface = replace(surface, margin=surface.margin + _spread(surface, points, rise))
-        points, ceiling = points[unproven], ceiling[unproven]
-        if not points.size:
+        if not (over := size > ceiling).any():
             break
+        points, size, ceiling, slope = points[over], size[over], ceiling[over], slope[over]
+        rise = np.minimum((size - ceiling + _OVERSHOOT * 3**attempt) / slope, _LARGEST_RISE)
+        surface = raised(surface, _spread(surface, points, rise))
+        size = meter.look("margin, raised", surface, points, scramble).size
     return surface
 
 
@@ -120,9 +119,7 @@ def _spread(surface: Surface, points: Points, rise: Floats) -> Floats:
         for columns in _neighbours(surface.theta, points["theta"]):
             cells = np.ravel_multi_index((rows, columns, knots), spread.shape)
             np.maximum.at(spread.reshape(-1), cells, rise)
-    return spread * unit_rise(
-        surface.design, surface.alpha[:, None, None], surface.theta[:, None], surface.k
-    )
+    return spread
 
 
 def _neighbours(nodes: Floats, values: Floats) -> tuple[Ints, Ints]:

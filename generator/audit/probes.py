@@ -1,7 +1,7 @@
 """The audit: fresh points, through the runtime's interpolation, against alpha."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 
 import numpy as np
@@ -13,42 +13,51 @@ from butables.storage.audit_summary import AuditSummary
 from butables.storage.surface import Surface
 
 from ..sizes.grid import FITTED_LEVELS, alpha_centres, centres_of
-from ..sizes.measure import STANDARD_ERRORS, Measurement, Meter, grid_points
+from ..sizes.measure import STANDARD_ERRORS, Measurement, Meter, Points, grid_points
 from ..sizes.points import Scramble
 from .regions import CORE, NEAR_CORE, Region
+from .search import find_summits
 
 _LOOKS = 5
+_CLIMB, _CONFIRM = _LOOKS, _LOOKS + 1  # keys of samples that no look shares
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """How many levels an audit draws, and how many alphas and thetas of each kind at each."""
+    """How many levels an audit draws, and how many alphas and thetas of each kind at each.
+
+    It then sends `climbers` from each kind of start.
+    """
 
     levels: int
     alphas: int
     thetas: int
+    climbers: int
 
     def scaled(self, effort: float) -> "Coverage":
         root = effort ** (1 / 3)
-        return Coverage(*(math.ceil(n * root) for n in (self.levels, self.alphas, self.thetas)))
+        return Coverage(*(math.ceil(n * root) for n in astuple(self)))
 
 
-FULL_AUDIT = Coverage(levels=80, alphas=8, thetas=5)
-FRESH_AUDIT = Coverage(levels=14, alphas=4, thetas=2)
+FULL_AUDIT = Coverage(levels=80, alphas=8, thetas=5, climbers=6)
+FRESH_AUDIT = Coverage(levels=14, alphas=4, thetas=2, climbers=2)
 
 
 def audit(surface: Surface, meter: Meter, scramble: Scramble, coverage: Coverage) -> Measurement:
-    """Measure until each point is shown safe, shown unsafe, or has had its last look."""
-    rng = scramble.rng()
-    points = np.concatenate(
-        [
-            grid_points(level, *_axes(surface, rng, coverage))
-            for level in _levels(surface, rng, coverage.levels)
-        ]
-    )
-    return meter.measure(
-        "audit", surface, points, scramble, _LOOKS, partial(_undecided, surface.design)
-    )
+    """Probes, then the summits near them: each until it is shown safe or unsafe, if it can be."""
+    points = probe_points(surface, scramble.rng(), coverage)
+    undecided = partial(_undecided, surface.design)
+    first = meter.look("audit", surface, points, scramble)
+    if surface.design.interpolated:
+        # The first look's probes share their noise, so that their roughness is the table's.
+        summits = find_summits(surface, first, meter, scramble.child(_CLIMB), coverage.climbers)
+        first += meter.look("summits", surface, summits, scramble.child(_CONFIRM))
+    return meter.refine("audit", surface, first, scramble, _LOOKS, undecided)
+
+
+def probe_points(surface: Surface, rng: np.random.Generator, coverage: Coverage) -> Points:
+    levels = _levels(surface, rng, coverage.levels)
+    return np.concatenate([grid_points(level, *_axes(surface, rng, coverage)) for level in levels])
 
 
 def _undecided(design: Design, measured: Measurement) -> Bools:
@@ -58,7 +67,7 @@ def _undecided(design: Design, measured: Measurement) -> Bools:
     undecided = measured.bound > 1
     # The lowest of thousands of rough estimates would report their noise, not the table.
     for region in (CORE, NEAR_CORE):
-        inside, rough = region.holds(design, measured.points), measured.error > 2 * region.error
+        inside, rough = region.holds(design, measured.points), measured.error > region.error / 2
         lowest = measured.size[inside & ~rough].min(initial=region.aim)
         undecided |= inside & rough & (measured.size < lowest)
     return undecided

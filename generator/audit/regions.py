@@ -10,7 +10,7 @@ from ..sizes.measure import Points
 _ALPHAS = (1e-3, 0.25)
 _HIGHEST_WEIGHT = 0.5
 # A node's margin comes from the cells around it, which reach this far past a region's edge.
-_ALPHA_REACH, _THETA_REACH = (0.5, 1.3), 0.93
+_ALPHA_REACH, _THETA_REACH = (0.4, 1.3), 0.93
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """A fresh audit of a finished table."""
 
+from dataclasses import replace
+
+from butables.design.checks import count_within
 from butables.design.nulls import Sampled, Sampler
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import Entry, Table
 
-from ..fit.unequal import audit_unequal
 from ..run.runner import check_workers, open_runner
 from ..sizes.measure import Meter
 from ..sizes.points import Scramble, Stream
 from .probes import FRESH_AUDIT, audit, summarise
+from .unequal import audit_unequal
 
 
 def audit_table(
@@ -24,8 +27,7 @@ def audit_table(
     """One summary for each design, by name."""
     if not 0 < effort <= 1000:
         raise ValueError(f"effort is {effort!r}; expected a number above 0, up to 1000")
-    if not (isinstance(seed, int) and seed >= 0):
-        raise ValueError(f"seed is {seed!r}; expected a whole number, 0 or more")
+    seed = count_within("seed", seed, 0)
     check_workers(workers, None)
     for entry in table.entries:
         if isinstance(entry.design.null, Sampled) and not sampler:
@@ -43,5 +45,6 @@ def audit_table(
 def _audit(entry: Entry, meter: Meter, seed: int, effort: float) -> AuditSummary:
     if isinstance(entry, SubsetDesign):
         return audit_unequal(entry, seed, meter.run, effort)
+    entry = replace(entry, design=meter.with_sampler(entry.design))
     scramble = Scramble(seed, (Stream.VERIFY,))
     return summarise(entry, audit(entry, meter, scramble, FRESH_AUDIT.scaled(effort)))

@@ -20,6 +20,7 @@ from ..sizes.points import Scramble, Stream
 # So it always turns down this much, over k.
 _LAST_STEP_RESERVE = 0.25
 _LOG_LIMIT = 690.0
+_WIDEST_BLOCK = 2**14  # the solver asks for one row at a time: narrow blocks would be all overhead
 
 
 def level_samples(level: int) -> int:
@@ -40,6 +41,7 @@ def level_by_level(design: Design, k_max: int, alphas: Floats, theta: float, see
             level,
             level_samples(level),
             factor_share(design.null),
+            _WIDEST_BLOCK,
         )
         blocks = [WalkBlock(null, alternative, design.weight) for null in nulls]
         for row, alpha in zip(thresholds, alphas.tolist(), strict=True):
@@ -54,7 +56,9 @@ def last_step(
 ) -> Floats:
     """The scaled last-step threshold for families of `level`, indexed [alpha, theta]."""
     scramble = Scramble(seed, (Stream.FIT, level))
-    nulls = null_blocks(scramble, level, last_step_samples(level), factor_share(design.null))
+    nulls = null_blocks(
+        scramble, level, last_step_samples(level), factor_share(design.null), _WIDEST_BLOCK
+    )
     closed = [LastStepNull(null, test) for null in nulls]
     thresholds = np.empty((len(alphas), len(thetas)))
     for column, theta in enumerate(thetas.tolist()):

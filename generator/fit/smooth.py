@@ -2,6 +2,9 @@
 
 The unknown is y = log(scaled t_k) - log g(alpha/k) at the knots. Gauss-Newton drives each
 log(size/alpha) to zero under a light penalty on y's curvature.
+
+A pilot on few samples finds y roughly. Its sizes are then measured once, on many samples, and the
+final fit needs only enough to follow how they change from there.
 """
 
 import math
@@ -15,12 +18,13 @@ from butables.design.model import Alternative, Floats, Ints, z_scores
 from butables.storage.interpolation import level_matrix
 
 from ..run.runner import Run
+from ..sizes import special
 from ..sizes.estimator import NullBlock, WalkBlock, factor_share, null_blocks
 from ..sizes.grid import FITTED_LEVELS, KNOTS, samples_at
 from ..sizes.points import Scramble, Stream
 
 _PILOT_ALPHAS, _PILOT_THETAS = 9, 5  # to a pilot task, at most
-_PILOT_THINNING = 16
+_PILOT_THINNING, _POLISH_THINNING = 32, 8
 _EASY_THETA = -3.0  # from here to stronger effects, a flat start converges
 _CONTINUATION_STEP = 0.15  # in log |theta|
 FLAT_START = 0.5
@@ -29,6 +33,7 @@ _EXCESS_COST, _QUADRATIC_ZONE = 30.0, 0.01
 # Late thresholds barely affect any size, so they are held straighter than early ones.
 _CURVATURE_COST, _CURVATURE_COST_CAP = 1e-5, 1e-2
 _RIDGE = 1e-8
+_LEAST_SIZE = 1e-3  # over alpha; the control variate can take a vanishing size below zero
 
 
 def fit_smooth(
@@ -43,16 +48,21 @@ def fit_smooth(
     # The chain of weak effects is the longest task, and comes last: start it first.
     pilots = iter(run(f"{design.name} pilot", _pilot, tasks[::-1])[::-1])
     starts = np.concatenate([np.hstack([next(pilots) for _ in groups]) for _ in chains])
+
+    levels = FITTED_LEVELS.up_to(k_max)
+    tasks = [(design, k_max, alphas, thetas, starts, level, seed) for level in levels[::-1]]
+    anchors = np.stack(run(f"{design.name} pilot's sizes", _anchor, tasks)[::-1], axis=2)
     tasks = [
-        (design, k_max, alphas, theta, start, seed)
-        for theta, start in zip(thetas.tolist(), starts, strict=True)
+        (design, k_max, alphas, theta, start, anchor, seed)
+        for theta, start, anchor in zip(thetas.tolist(), starts, anchors, strict=True)
     ]
-    columns = run(f"{design.name} fit", _polish, tasks)
+    columns = run(f"{design.name} fit", _polish, tasks[::-1])[::-1]
     return np.array(KNOTS.up_to(k_max), float), np.stack(columns, axis=1)
 
 
 def fit_samples(level: int) -> int:
-    return samples_at(level, values=2**22, fewest=512, most=8192)
+    """The samples that set the fit's noise."""
+    return samples_at(level, values=2**23, fewest=1024, most=2**15)
 
 
 def _chains(thetas: Floats) -> list[Floats]:
@@ -83,12 +93,41 @@ def _with_mean(alternative: Alternative, theta: float) -> Alternative:
     return Alternative(tuple(factor * t for t in alternative.thetas), alternative.shares)
 
 
-def _polish(
-    design: Design, k_max: int, alphas: Floats, theta: float, start: Floats, seed: int
+def _anchor(
+    design: Design, k_max: int, alphas: Floats, thetas: Floats, y: Floats, level: int, seed: int
 ) -> Floats:
-    blocks = fit_block_store(seed, k_max, factor_share(design.null), 1)
+    """The pilot's sizes at one level, indexed [theta, alpha]."""
+    knots, sizes = np.array(KNOTS.up_to(k_max), float), np.zeros(y.shape[:2])
+    to_levels = level_matrix(knots, level)
+    alternatives = [design.alternative(theta) for theta in thetas.tolist()]
+    thresholds = [
+        special.exp((rows + _baseline(alternative, alphas, knots)) @ to_levels.T)
+        for rows, alternative in zip(y, alternatives, strict=True)
+    ]
+    scramble = Scramble(seed, (Stream.FIT, level, 1))
+    for null in null_blocks(scramble, level, fit_samples(level), factor_share(design.null)):
+        for total, alternative, rows in zip(sizes, alternatives, thresholds, strict=True):
+            total += WalkBlock(null, alternative, design.weight).sizes(rows, alphas)
+    return sizes
+
+
+def _polish(
+    design: Design,
+    k_max: int,
+    alphas: Floats,
+    theta: float,
+    start: Floats,
+    sizes: Floats,
+    seed: int,
+) -> Floats:
+    blocks = fit_block_store(seed, k_max, factor_share(design.null), _POLISH_THINNING)
     problem = Problem(blocks, alphas, design.alternative(theta), design.weight)
-    return np.exp(problem.solve(start, tolerance=1e-3, evaluations=6) + problem.baseline)
+    y = problem.solve(start, tolerance=1e-3, evaluations=6, start_sizes=sizes)
+    return np.exp(y + problem.baseline)
+
+
+def _baseline(alternative: Alternative, alphas: Floats, knots: Floats) -> Floats:
+    return np.log(alternative.ratio(z_scores(alphas[:, None] / knots)))
 
 
 @lru_cache(maxsize=2)
@@ -121,13 +160,29 @@ class Problem:
         self.alternative, self.weight = alternative, weight
         knots = np.array(KNOTS.up_to(max(blocks)), float)
         self.to_levels = level_matrix(knots, max(blocks))
-        self.baseline = np.log(alternative.ratio(z_scores(alphas[:, None] / knots)))
+        self.baseline = _baseline(alternative, alphas, knots)
         self.penalty = _curvature_penalty(knots)
 
-    def solve(self, start: Floats, *, tolerance: float, evaluations: int) -> Floats:
-        """Step until no log size would move by more than `tolerance`; that last step is taken."""
+    def solve(
+        self,
+        start: Floats,
+        *,
+        tolerance: float,
+        evaluations: int,
+        start_sizes: Floats | None = None,
+    ) -> Floats:
+        """Step until no log size would move by more than `tolerance`; that last step is taken.
+
+        `start_sizes`, if known better than these samples can tell, correct every estimate.
+        """
         y, active = start.copy(), np.arange(len(start))
         residuals, jacobian = self._evaluate(y, active)
+        correction = np.zeros_like(residuals)
+        if start_sizes is not None:
+            correction = (
+                np.log(np.maximum(start_sizes / self.alphas[:, None], _LEAST_SIZE)) - residuals
+            )
+        residuals += correction
         reach = np.ones(len(y))
         for _ in range(evaluations):
             step = self._step(y[active], residuals[active], jacobian[active])
@@ -138,6 +193,7 @@ class Problem:
             if not active.size:
                 break
             new_residuals, new_jacobian = self._evaluate(trial, active)
+            new_residuals += correction[active]
             better = self._cost(trial, new_residuals) < self._cost(y[active], residuals[active])
             moved = active[better]
             y[moved] = trial[better]
@@ -148,7 +204,7 @@ class Problem:
     def _evaluate(self, y: Floats, rows: Ints) -> tuple[Floats, Floats]:
         """log(size/alpha) at each fitted level, and its derivatives in y."""
         alphas = self.alphas[rows]
-        thresholds = np.exp((y + self.baseline[rows]) @ self.to_levels.T)
+        thresholds = special.exp((y + self.baseline[rows]) @ self.to_levels.T)
         sizes = np.zeros((len(rows), len(self.blocks)))
         jacobian = np.zeros((*sizes.shape, y.shape[1]))
         for index, (level, blocks) in enumerate(self.blocks.items()):
@@ -158,8 +214,7 @@ class Problem:
                 share, slopes = block.sizes_and_jacobian(row_thresholds, alphas)
                 sizes[:, index] += share
                 jacobian[:, index] += slopes @ self.to_levels[: level - 1]
-        # The control variate can take the estimate of a vanishing size below zero.
-        sizes = np.maximum(sizes, 1e-3 * alphas[:, None])
+        sizes = np.maximum(sizes, _LEAST_SIZE * alphas[:, None])
         return np.log(sizes / alphas[:, None]), jacobian / sizes[..., None]
 
     def _cost(self, y: Floats, residuals: Floats) -> Floats:

@@ -5,13 +5,19 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from butables.design import limits
+from butables.design.checks import (
+    check_choice,
+    count_within,
+    design_effect,
+    effect_within,
+    number_within,
+)
 from butables.design.design import CALIBRATIONS, Design
 from butables.design.model import (
     DEFAULT_POWER,
@@ -24,8 +30,8 @@ from butables.design.model import (
 )
 from butables.design.nulls import INDEPENDENT, p_value_null
 
-from ..fit.unequal import check_unequal
 from ..sizes import grid
+from .unequal import unequal_effects, unequal_labels
 
 SHIPPED_RECIPE = Path(__file__).parents[1] / "shipped_recipe.json"
 DEFAULT_SEED = 1
@@ -84,7 +90,7 @@ class Recipe:
     specs: tuple[Spec, ...]
 
     def __post_init__(self) -> None:
-        _whole("seed", self.seed, 0, 2**63 - 1)
+        count_within("seed", self.seed, 0, 2**63 - 1)
         # `apply` chooses a design by its objective, and has no word for a null model.
         names = [replace(spec.design, null=INDEPENDENT).name for spec in self.specs]
         if not names or len(set(names)) < len(names):
@@ -129,11 +135,11 @@ def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
     effects = [name for name in ("theta", "power", "theta_prior", "thetas") if name in given]
     if len(effects) > 1:
         raise ValueError(f"{' and '.join(effects)} all set the design effect; give one")
-    thetas = tuple(map(_effect, _several(given["thetas"]))) if "thetas" in given else ()
+    thetas = unequal_effects(_several(given["thetas"])) if "thetas" in given else ()
     usual = "level-by-level" if thetas else "monte-carlo" if "assumption" in given else "smooth"
     calibration = _choice("calibration", given.get("calibration", usual), CALIBRATIONS)
     smooth = calibration == "smooth"
-    k_max = _whole("k_max", given.get("k_max", len(thetas) or 20), 2, 10**18)
+    k_max = count_within("k_max", given.get("k_max", len(thetas) or 20), 2, 10**18)
     alphas = _several(given.get("alpha", (1e-3, 0.25) if smooth else 0.05))
     alpha = _axis("alpha", [_number("alpha", value, *limits.ALPHAS) for value in alphas], smooth)
 
@@ -141,8 +147,8 @@ def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
     if "theta" in given or (smooth and not effects):
         ends = _several(given.get("theta", (-6, -1)))
         theta = _axis("theta", list(map(_effect, ends)), smooth)
-        if smooth and min(ends) < 0 < max(ends):
-            raise ValueError(f"the theta range {ends} spans 0; give both ends one sign")
+        if smooth:
+            design_effect((min(ends), max(ends)))
     elif effects in ([], ["power"]):
         power = _number("power", given.get("power", DEFAULT_POWER), 0.01, 0.9999)
         theta = _axis("theta", [_effect(theta_from_power(power, a, k_max)) for a in alpha], smooth)
@@ -157,27 +163,24 @@ def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
         theta=theta,
         theta_prior=_theta_prior(given["theta_prior"]) if "theta_prior" in given else (),
         thetas=thetas,
-        labels=tuple(map(str, _several(given["labels"]))) if "labels" in given else (),
+        labels=unequal_labels(given["labels"], len(thetas)) if "labels" in given else (),
         rho=_number("rho", given.get("rho", 0.0), 0.0, 0.95),
         assumption=str(given.get("assumption", "")),
         alpha_step=_number("alpha_step", given.get("alpha_step", 0.2), 1e-6, 1.0),
         theta_step=_number("theta_step", given.get("theta_step", 0.07), 1e-6, 1.0),
-        draws=_whole("draws", given.get("draws", 1_000_000), 1000, 10**8),
+        draws=count_within("draws", given.get("draws", 1_000_000), 1000, 10**8),
     )
     _check_combination(spec)
     return spec
 
 
 def _check_combination(spec: Spec) -> None:
-    if spec.labels and not spec.thetas:
-        raise ValueError("labels name the hypotheses of an unequal design; give thetas too")
     if spec.thetas:
         usual = ("bu", "level-by-level", len(spec.thetas), 0.0, "")
         if (spec.method, spec.calibration, spec.k_max, spec.rho, spec.assumption) != usual:
             raise ValueError("thetas goes with no method, calibration, k_max, rho or sampler")
         if len(spec.alpha) > 1:
             raise ValueError("an unequal design is calibrated at one alpha, not a range")
-        check_unequal(spec.thetas, spec.labels or None, spec.alpha[0])
     if spec.assumption and (spec.calibration != "monte-carlo" or spec.rho):
         raise ValueError("a sampler needs the monte-carlo calibration, and replaces rho")
     if spec.method == "improved-hommel":
@@ -200,27 +203,16 @@ def _several(value: Any) -> list[Any]:
 
 
 def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
-    if value not in choices:
-        raise ValueError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
+    check_choice(name, value, choices)
     return str(value)
 
 
 def _number(name: str, value: Any, low: float, high: float) -> float:
-    if not (isinstance(value, Real) and low <= float(value) <= high):
-        raise ValueError(f"{name} is {value!r}; the generator covers {low:g}..{high:g}")
-    return float(value)
-
-
-def _whole(name: str, value: Any, low: int, high: int) -> int:
-    if not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise ValueError(f"{name} is {value!r}; expected a whole number, {low:,}..{high:.3g}")
-    return int(value)
+    return number_within(name, value, low, high, ends=True)
 
 
 def _effect(theta: Any) -> float:
-    strongest, weakest = limits.THETAS
-    size = abs(theta) if isinstance(theta, Real) else theta
-    return -_number("|theta|", size, -weakest, -strongest)
+    return effect_within("|theta|", theta, *limits.THETAS)
 
 
 def _axis(name: str, values: list[float], smooth: bool) -> tuple[float, ...]:

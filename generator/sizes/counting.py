@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from butables.design.design import Design
-from butables.design.model import Alternative, Floats, scale_of, z_scores
-from butables.design.nulls import Sampler
+from butables.design.model import Alternative, Floats, scale_of, scaled_h, z_scores
+from butables.design.nulls import NullModel, Sampler
 
 from .kernel import walk
 from .points import Scramble, Stream
@@ -15,22 +15,16 @@ from .points import Scramble, Stream
 _BLOCK_VALUES = 2**19
 
 
-def draw_p_values(sampler: Sampler, scramble: Scramble, level: int, draws: int) -> Iterator[Floats]:
-    """Checked blocks of null p-values, one family a row."""
+def draw_p_values(draw: Sampler, scramble: Scramble, level: int, draws: int) -> Iterator[Floats]:
+    """Blocks of null p-values, one family a row."""
     rng, block = scramble.rng(), max(1, _BLOCK_VALUES // level)
     for start in range(0, draws, block):
-        shape = (min(block, draws - start), level)
-        p = np.asarray(sampler(rng, *shape), float)
-        if p.shape != shape:
-            raise ValueError(f"the sampler returned shape {p.shape}; expected {shape}")
-        if not (valid := (p >= 0) & (p <= 1)).all():
-            raise ValueError(f"the sampler returned {p[~valid][0]}; expected p-values in 0..1")
-        yield p
+        yield draw(rng, min(block, draws - start), level)
 
 
-def check_marginals(sampler: Sampler, seed: int, k: int, alphas: Floats, draws: int) -> None:
+def check_marginals(null: NullModel, seed: int, k: int, alphas: Floats, draws: int) -> None:
     """Refuse p-values that are too small one at a time: no threshold can make up for that."""
-    blocks = draw_p_values(sampler, Scramble(seed, (Stream.AUDIT, 1)), k, draws)
+    blocks = draw_p_values(null.draw, Scramble(seed, (Stream.AUDIT, 1)), k, draws)
     rates = np.sum([(p[..., None] <= alphas).sum(axis=0) for p in blocks], axis=0) / draws
     for alpha, rate in zip(alphas.tolist(), rates.max(axis=0).tolist(), strict=True):
         if rate > alpha + 5 * math.sqrt(alpha / draws):
@@ -55,10 +49,10 @@ class CountingBlock:
         """Each family's scaled score, given the thresholds of the levels below."""
         row, floors = np.append(earlier, 0.0)[None], self._floors(np.array([alpha]))
         critical = walk(self.ratios[:-1], row, floors, self.weight)
-        g, h = self.ratios[-1], 1 - self.weight + self.weight * self.ratios
+        g, h = self.ratios[-1], scaled_h(self.ratios, self.weight)
         with np.errstate(over="ignore"):  # an infinite score is simply above the quantile
-            score = (h[:-1] / scale_of(self.weight)).prod(axis=0) * (
-                g + h[-1] * critical.final_sum[0]
+            score = h[:-1].prod(axis=0) * (
+                g + scale_of(self.weight) * h[-1] * critical.final_sum[0]
             )
         return np.where(g > critical.ratio[0], score, 0.0)
 
@@ -74,17 +68,17 @@ def monte_carlo(
     theta: float,
     seed: int,
     draws: int,
-    sampler: Sampler | None,
+    draw: Sampler | None = None,
 ) -> Floats:
     """The paper's Algorithm 2 with its conformal quantile: scaled t, indexed [alpha, k]."""
-    sampler, alternative = sampler or design.null.draw, design.alternative(theta)
+    draw, alternative = draw or design.null.draw, design.alternative(theta)
     thresholds = np.zeros((len(alphas), k_max - 1))
     for row, alpha in zip(thresholds, alphas.tolist(), strict=True):
         # The ceil((1 - alpha)(B + 1))-th smallest score, counted from the top.
         rank = math.floor(alpha * (draws + 1))
         for level in range(2, k_max + 1):
             top = np.empty(0)
-            for p in draw_p_values(sampler, Scramble(seed, (Stream.FIT, level)), level, draws):
+            for p in draw_p_values(draw, Scramble(seed, (Stream.FIT, level)), level, draws):
                 block = CountingBlock(p, draws, alternative, design.weight)
                 top = np.append(top, block.scores(row[: level - 2], alpha))
                 if len(top) > 2 * rank:

@@ -1,20 +1,22 @@
 """The walk, compiled: many samples and many rows of thresholds at once, without the GIL."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from butables.design.model import Floats, scale_of
 
+from ..run.compiled import compiled
+
 _LANES = 128  # samples walked side by side; the innermost loops vectorise over them
 _TILE = 32  # steps whose shared terms are kept in cache while every row uses them
-_UNROLL = 8  # quiet steps taken between a load and a store of G
+_UNROLL = 4  # quiet steps taken between a load and a store of G
 _TINY = 1e-200  # 1/H stops here: it no longer matters, and subnormal numbers are slow
 
 State = tuple[Floats, Floats, Floats, Floats]  # one row of each field of Critical
-Function = TypeVar("Function", bound=Callable[..., None])
+# These allocate nothing, and counting references to their slices would cost more than their loops.
+_compiled = compiled(error_model="numpy", _nrt=False)
+_inlined = compiled(error_model="numpy", inline="always")
 
 
 class Critical(NamedTuple):
@@ -33,16 +35,10 @@ def walk(ratios: Floats, thresholds: Floats, floors: Floats, weight: float) -> C
     """
     critical = Critical(*np.empty((4, len(floors), ratios.shape[1])))
     ratios, thresholds = np.ascontiguousarray(ratios), np.ascontiguousarray(thresholds)
-    walk_samples(ratios, thresholds, floors, float(weight), scale_of(weight), *critical)
+    # Row 0 of `inverse` carries 1/H over from the tile before.
+    f, inverse = np.empty((_TILE, _LANES)), np.empty((_TILE + 1, _LANES))
+    walk_samples(ratios, thresholds, floors, float(weight), scale_of(weight), f, inverse, *critical)
     return critical
-
-
-def _compiled(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # a read-only install and no home folder: nowhere to cache
-        return cast(Function, numba.njit(**options)(function))
 
 
 @_compiled
@@ -52,6 +48,8 @@ def walk_samples(
     floors: Floats,
     weight: float,
     scale: float,
+    f: Floats,
+    inverse: Floats,
     out_ratio: Floats,
     out_source: Floats,
     out_sum: Floats,
@@ -59,15 +57,14 @@ def walk_samples(
 ) -> None:
     steps, samples = ratios.shape
     rows = len(floors)
-    # Row 0 of `inverse` carries 1/H over from the tile before.
-    f, inverse = np.empty((_TILE, _LANES)), np.empty((_TILE + 1, _LANES))
     for first in range(0, samples, _LANES):
         last = min(first + _LANES, samples)
-        inverse[_TILE] = 1.0
+        fill(inverse[_TILE], 1.0)
         for row in range(rows):
-            out_ratio[row, first:last] = floors[row]
-            out_source[row, first:last] = -1.0
-            out_sum[row, first:last] = out_total[row, first:last] = 0.0
+            fill(out_ratio[row, first:last], floors[row])
+            fill(out_source[row, first:last], -1.0)
+            fill(out_sum[row, first:last], 0.0)
+            fill(out_total[row, first:last], 0.0)
         for start in range(0, steps, _TILE):
             stop = min(start + _TILE, steps)
             shared_terms(ratios, start, stop, first, last, weight, scale, f, inverse)
@@ -85,10 +82,7 @@ def walk_samples(
                     out_sum[row, first:last],
                     out_total[row, first:last],
                 )
-                may_pass = False
-                for lane in range(last - first):
-                    may_pass |= largest[lane] > critical[lane]
-                if may_pass or stop - start < _TILE:
+                if stop - start < _TILE or any_above(largest, critical):
                     full_steps(ratios, first, f, inverse, t, start, weight, state)
                 else:
                     quiet_steps(inverse, t, start, least_h, most_h, state)
@@ -130,7 +124,16 @@ def full_steps(
     state: State,
 ) -> None:
     critical, source, source_sum, total = state
-    for step in range(len(t)):
+    step = 0
+    # Usually only the last few p-values can pass.
+    while step + _UNROLL <= len(t) and not any_above(
+        ratios[start + step + _UNROLL - 1, first:], critical
+    ):
+        raise_quietly(inverse, t, start, step, state)
+        step += _UNROLL
+    if step:
+        end_quiet_run(start, state)
+    for step in range(step, len(t)):  # noqa: B020
         g, threshold, index = ratios[start + step, first:], t[step], float(start + step)
         for lane in range(len(critical)):
             old, old_source, old_sum = critical[lane], source[lane], source_sum[lane]
@@ -151,7 +154,7 @@ def quiet_steps(
     inverse: Floats, t: Floats, start: int, least_h: float, most_h: float, state: State
 ) -> None:
     """`full_steps` for a whole tile in which nothing can pass: nearly all of a null walk."""
-    critical, source, source_sum, total = state
+    critical, source, _, _ = state
     rises = falls = True
     for step in range(1, _TILE):
         rises &= t[step] >= t[step - 1] * most_h
@@ -167,14 +170,41 @@ def quiet_steps(
             critical[lane] = needed if needed > best else best
     else:
         for offset in range(0, _TILE, _UNROLL):
-            rows, part = inverse[offset + 1 :], t[offset:]
-            for lane in range(len(critical)):
-                best, best_source = critical[lane], source[lane]
-                for step in range(_UNROLL):
-                    needed = part[step] * rows[step, lane]
-                    best_source = float(start + offset + step) if needed > best else best_source
-                    best = needed if needed > best else best
-                critical[lane], source[lane] = best, best_source
+            raise_quietly(inverse, t, start, offset, state)
+    end_quiet_run(start, state)
+
+
+@_inlined
+def fill(values: Floats, value: float) -> None:
+    for lane in range(len(values)):
+        values[lane] = value
+
+
+@_inlined
+def any_above(g: Floats, critical: Floats) -> bool:
+    found = False
     for lane in range(len(critical)):
+        found |= g[lane] > critical[lane]
+    return found
+
+
+@_inlined
+def raise_quietly(inverse: Floats, t: Floats, start: int, offset: int, state: State) -> None:
+    """A few steps at which nothing passes."""
+    critical, source, _, _ = state
+    rows, part = inverse[offset + 1 :], t[offset:]
+    for lane in range(len(critical)):
+        best, best_source = critical[lane], source[lane]
+        for step in range(_UNROLL):
+            needed = part[step] * rows[step, lane]
+            best_source = float(start + offset + step) if needed > best else best_source
+            best = needed if needed > best else best
+        critical[lane], source[lane] = best, best_source
+
+
+@_inlined
+def end_quiet_run(start: int, state: State) -> None:
+    _, source, source_sum, total = state
+    for lane in range(len(source)):
         total[lane] = 0.0
         source_sum[lane] = 0.0 if source[lane] >= start else source_sum[lane]

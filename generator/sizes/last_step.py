@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
-from butables.design.model import Alternative, Floats, f_of, needed_ratio, scaled_h, z_scores
+from butables.design.model import Alternative, Floats, f_of, needed_ratio, scaled_h
 from butables.rules.classical import adjust
 
+from . import special
 from .estimator import NullBlock
 
 
@@ -61,15 +61,16 @@ class LastStepNull:
 
     def __init__(self, null: NullBlock, test: ClosedTest) -> None:
         self.null = null
-        ascending = np.ascontiguousarray(ndtr(null.z[::-1]).T)
+        ascending = np.ascontiguousarray(special.normal_cdf(null.z)[::-1].T)
         self._adjusted, self._limit = test.adjust(ascending), test.entry_limit(ascending[:, 1:])
         self._by_alpha: dict[float, tuple[Floats, Floats]] = {}
 
     def at(self, alpha: float) -> tuple[Floats, Floats]:
-        """How many of the others count, and the z-score below which the smallest does."""
+        """How many others count, as a flat [count, sample] index; and the smallest's z limit."""
         if alpha not in self._by_alpha:
             counted = (self._adjusted <= alpha).sum(axis=1)
-            self._by_alpha[alpha] = counted, z_scores(self._limit(alpha))
+            index = counted * len(counted) + np.arange(len(counted))
+            self._by_alpha[alpha] = index, special.normal_quantiles(self._limit(alpha))
         return self._by_alpha[alpha]
 
 
@@ -78,13 +79,13 @@ class LastStepBlock:
 
     def __init__(self, closed: LastStepNull, alternative: Alternative, weight: float) -> None:
         self.closed, self.alternative, self.weight = closed, alternative, weight
-        g = alternative.ratio(closed.null.z[::-1])
+        g = special.ratio(alternative, closed.null.z)[::-1]
         self.inverse = (1 / scaled_h(g, weight)).prod(axis=0)
         self.sums = np.vstack([np.zeros(g.shape[1]), np.cumsum(f_of(g, weight), axis=0)])
 
     def sizes(self, thresholds: Floats, alphas: Floats) -> Floats:
         counted, limits = map(np.array, zip(*map(self.closed.at, alphas.tolist()), strict=True))
-        total = np.take_along_axis(self.sums, counted, axis=0)
+        total = self.sums.take(counted)
         needed = needed_ratio(thresholds[:, -1:] * self.inverse, total, self.weight)
-        z = self.alternative.z_at(np.maximum(needed, 0))
+        z = special.z_at(self.alternative, np.maximum(needed, 0))
         return self.closed.null.sizes(np.minimum(z, limits), alphas)

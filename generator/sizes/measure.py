@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from butables.design.design import Design
-from butables.design.model import Alternative, Bools, Floats, Ints, z_scores
-from butables.design.nulls import Sampler
+from butables.design.model import Alternative, Bools, Floats, Ints
+from butables.design.nulls import Sampled, Sampler
 from butables.storage.surface import Surface
 
 from ..run.runner import Run
+from . import special
 from .counting import CountingBlock, draw_p_values
 from .estimator import WalkBlock, factor_share, null_blocks
 from .grid import samples_at
@@ -39,11 +40,19 @@ class Measurement:
     points: Points
     size: Floats
     error: Floats
-    slope: Floats  # how fast the size falls as the thresholds rise, per `unit_rise`
 
     @property
     def bound(self) -> Floats:
         return self.size + STANDARD_ERRORS * self.error
+
+    def __getitem__(self, which: Bools | Ints) -> "Measurement":
+        return Measurement(self.points[which], self.size[which], self.error[which])
+
+    def __add__(self, more: "Measurement") -> "Measurement":
+        points = np.concatenate([self.points, more.points])
+        return Measurement(
+            points, np.append(self.size, more.size), np.append(self.error, more.error)
+        )
 
 
 def grid_points(level: int, alphas: Floats, thetas: Floats) -> Points:
@@ -54,12 +63,19 @@ def grid_points(level: int, alphas: Floats, thetas: Floats) -> Points:
 
 def unit_rise(design: Design, alpha: Floats, theta: Floats | float, k: Floats) -> Floats:
     """A rise in log t_k that lowers every level's size about equally."""
-    z = z_scores(alpha / k)
+    z = special.normal_quantiles(alpha / k)
     if design.method != "bu":
         return np.ones_like(z * theta)
     # The slope of log g in log p, at Bonferroni's critical value.
-    slope: Floats = -theta * (alpha / k) * math.sqrt(math.tau) * np.exp(z * z / 2)
+    slope: Floats = -theta * (alpha / k) * math.sqrt(math.tau) * special.exp(z * z, 0.5)
     return slope
+
+
+def raised(surface: Surface, rise: Floats | float) -> Surface:
+    """The surface with a wider margin; `rise` counts in `unit_rise`s, by node or for all."""
+    alphas, thetas = surface.alpha[:, None, None], surface.theta[:, None]
+    unit = unit_rise(surface.design, alphas, thetas, surface.k)
+    return replace(surface, margin=surface.margin + rise * unit)
 
 
 def measure_samples(level: int) -> int:
@@ -69,10 +85,16 @@ def measure_samples(level: int) -> int:
 
 @dataclass(frozen=True)
 class Meter:
-    """Measures on `run`'s workers. `sampler` is the joint null of a design that has its own."""
+    """Measures on `run`'s workers."""
 
     run: Run
     sampler: Sampler | None = None
+
+    def with_sampler(self, design: Design) -> Design:
+        """The design, able to draw its null: recipes and tables hold only a sampler's name."""
+        if isinstance(design.null, Sampled):
+            return replace(design, null=replace(design.null, sampler=self.sampler))
+        return design
 
     def measure(
         self,
@@ -84,30 +106,67 @@ class Meter:
         unsettled: Callable[[Measurement], Bools],
     ) -> Measurement:
         """Measure every point, then the `unsettled` ones again with more, and new, samples."""
-        values = np.empty((3, len(points)))
-        result, pending = Measurement(points, *values), np.arange(len(points))
-        for look in range(looks):
-            chunks, tasks = [], []
-            # The longest tasks go first, so that no worker is left alone with one at the end.
-            for level in np.unique(points["level"][pending])[::-1].tolist():
-                at_level = pending[points["level"][pending] == level]
-                samples = self._samples(surface, level) * _GROWTH**look
-                for chunk in _split(at_level, level, samples):
-                    key = scramble.child(look, level)
-                    chunks.append(chunk)
-                    tasks.append((surface, points[chunk], samples, key, self.sampler))
-            name = f"{surface.design.name} {label}" + (f", look {look + 1}" if look else "")
-            for chunk, measured in zip(chunks, self.run(name, _measure, tasks), strict=True):
-                values[:, chunk] = measured
-            pending = np.flatnonzero(unsettled(result))
-            if not pending.size:
+        first = self.look(label, surface, points, scramble)
+        return self.refine(label, surface, first, scramble, looks, unsettled)
+
+    def refine(
+        self,
+        label: str,
+        surface: Surface,
+        first: Measurement,
+        scramble: Scramble,
+        looks: int,
+        unsettled: Callable[[Measurement], Bools],
+    ) -> Measurement:
+        """The looks after the `first`."""
+        result = Measurement(first.points, first.size.copy(), first.error.copy())
+        for look in range(1, looks):
+            if not (pending := unsettled(result)).any():
                 break
+            name = f"{label}, look {look + 1}"
+            again = self.look(name, surface, first.points[pending], scramble, look)
+            result.size[pending], result.error[pending] = again.size, again.error
         return result
 
-    def _samples(self, surface: Surface, level: int) -> int:
-        if self.sampler:
-            return math.ceil(COUNTED_REJECTIONS / float(surface.alpha[0]))
-        return measure_samples(level)
+    def look(
+        self, label: str, surface: Surface, points: Points, scramble: Scramble, look: int = 0
+    ) -> Measurement:
+        """One estimate at each point. A level's samples depend on `scramble` and `look` alone."""
+        return Measurement(points, *self._rows(label, _measure, surface, points, scramble, look))
+
+    def slopes(self, surface: Surface, points: Points, scramble: Scramble) -> Floats:
+        """How fast each size/alpha falls as the thresholds rise, per `unit_rise`."""
+        slopes: Floats = self._rows("slopes", _slopes, surface, points, scramble, 0)[0]
+        return slopes
+
+    def _rows(
+        self,
+        label: str,
+        function: Callable[..., Floats],
+        surface: Surface,
+        points: Points,
+        scramble: Scramble,
+        look: int,
+    ) -> Floats:
+        chunks, tasks = [], []
+        # The longest tasks go first, so that no worker is left alone with one at the end.
+        for level in np.unique(points["level"])[::-1].tolist():
+            samples = _first_samples(surface, level) * _GROWTH**look
+            for chunk in _split(np.flatnonzero(points["level"] == level), level, samples):
+                chunks.append(chunk)
+                tasks.append((surface, points[chunk], samples, scramble.child(look, level)))
+        rows = np.hstack(self.run(f"{surface.design.name} {label}", function, tasks))
+        return rows[:, np.argsort(np.concatenate(chunks))]
+
+
+def is_counted(design: Design) -> bool:
+    return isinstance(design.null, Sampled)
+
+
+def _first_samples(surface: Surface, level: int) -> int:
+    if is_counted(surface.design):
+        return math.ceil(COUNTED_REJECTIONS / float(surface.alpha[0]))
+    return measure_samples(level)
 
 
 def _split(indices: Ints, level: int, samples: int) -> list[Ints]:
@@ -120,51 +179,62 @@ def _split(indices: Ints, level: int, samples: int) -> list[Ints]:
 Block = WalkBlock | LastStepBlock | CountingBlock
 
 
-def _measure(
-    surface: Surface, points: Points, samples: int, scramble: Scramble, sampler: Sampler | None
-) -> Floats:
-    """Rows of size, error and slope for points at one level."""
-    level, alphas = int(points["level"][0]), points["alpha"]
-    groups = []
-    for theta in np.unique(points["theta"]).tolist():
-        members = np.flatnonzero(points["theta"] == theta)
-        rows = [
-            surface.scaled_thresholds(level, alpha, theta) for alpha in alphas[members].tolist()
-        ]
-        rise = unit_rise(surface.design, alphas[members, None], theta, np.arange(2.0, level + 1))
-        thresholds = np.array(rows)
-        raised = thresholds * np.exp(_NUDGE * rise)
-        groups.append((members, surface.design.alternative(theta), thresholds, raised))
-
+def _measure(surface: Surface, points: Points, samples: int, scramble: Scramble) -> Floats:
+    """Rows of size and error for points at one level."""
     scrambles = SCRAMBLES
     if surface.design.method != "bu":
         # A last step gains little from long Sobol runs, and its margin needs a steadier error.
         scrambles, samples = 2 * SCRAMBLES, samples // 2
-    sizes, falls = np.zeros((2, scrambles, len(points)))
-    for index in range(scrambles):
-        for view in _blocks(surface, level, samples, scramble.child(index), sampler):
-            for members, alternative, thresholds, raised in groups:
-                block = view(alternative, surface.design.weight)
-                share = block.sizes(thresholds, alphas[members])
-                sizes[index, members] += share
-                if index < scrambles // 4:
-                    falls[index, members] += share - block.sizes(raised, alphas[members])
+    keys = [scramble.child(index) for index in range(scrambles)]
+    (sizes,) = sizes_at([surface], points, samples, keys)
     size, error = sizes.mean(axis=0), sizes.std(axis=0, ddof=1) / math.sqrt(scrambles)
-    if sampler:
+    if is_counted(surface.design):
         error = np.sqrt(size * (1 - size) / (scrambles * samples))
-    slope = falls[: scrambles // 4].mean(axis=0) / _NUDGE
-    measured: Floats = np.array([size, error, slope]) / alphas
+    measured: Floats = np.array([size, error]) / points["alpha"]
     return measured
 
 
+def _slopes(surface: Surface, points: Points, samples: int, scramble: Scramble) -> Floats:
+    # Few samples serve, since their noise cancels; but a last step's slope comes from rare ones.
+    samples = samples // 2 if surface.design.method == "bu" else 2 * samples
+    before, after = sizes_at([surface, raised(surface, _NUDGE)], points, samples, [scramble])
+    slopes: Floats = (before - after) / (_NUDGE * points["alpha"])
+    return slopes
+
+
+def sizes_at(
+    surfaces: list[Surface], points: Points, samples: int, scrambles: list[Scramble]
+) -> Floats:
+    """Sizes at points of one level, indexed [surface, scramble, point], for one design."""
+    design, level, groups = surfaces[0].design, int(points["level"][0]), []
+    for theta in np.unique(points["theta"]).tolist():
+        members = np.flatnonzero(points["theta"] == theta)
+        alphas = points["alpha"][members]
+        rows = np.vstack([_thresholds(surface, level, alphas, theta) for surface in surfaces])
+        groups.append((members, design.alternative(theta), rows, np.tile(alphas, len(surfaces))))
+    sizes = np.zeros((len(surfaces), len(scrambles), len(points)))
+    for index, scramble in enumerate(scrambles):
+        for view in _blocks(design, level, samples, scramble):
+            for members, alternative, rows, alphas in groups:
+                shares = view(alternative, design.weight).sizes(rows, alphas)
+                sizes[:, index, members] += shares.reshape(len(surfaces), -1)
+    return sizes
+
+
+def _thresholds(surface: Surface, level: int, alphas: Floats, theta: float) -> Floats:
+    if surface.design.interpolated:
+        return surface.along_alpha(level, theta).scaled_thresholds(alphas)
+    return np.array([surface.scaled_thresholds(level, alpha, theta) for alpha in alphas.tolist()])
+
+
 def _blocks(
-    surface: Surface, level: int, samples: int, scramble: Scramble, sampler: Sampler | None
+    design: Design, level: int, samples: int, scramble: Scramble
 ) -> Iterator[Callable[[Alternative, float], Block]]:
     """Blocks of null samples, each waiting for a design alternative and a weight."""
-    if sampler:
-        for p in draw_p_values(sampler, scramble, level, samples):
+    if is_counted(design):
+        for p in draw_p_values(design.null.draw, scramble, level, samples):
             yield partial(CountingBlock, p, samples)
         return
-    test = CLOSED_TESTS.get(surface.design.method)
-    for null in null_blocks(scramble, level, samples, factor_share(surface.design.null)):
+    test = CLOSED_TESTS.get(design.method)
+    for null in null_blocks(scramble, level, samples, factor_share(design.null)):
         yield partial(LastStepBlock, LastStepNull(null, test)) if test else partial(WalkBlock, null)

@@ -11,14 +11,17 @@ from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaincinv, ndtr, ndtri
+from scipy.special import gammaincinv, ndtr
 from scipy.stats import qmc
 
-from butables.design.model import Floats
+from butables.design.model import Floats, Ints
+
+from ..run.compiled import compiled
+from . import special
 
 _RUN_GROWTH = 0.4
 _SOBOL_BITS = 30
-_GAMMA_GRID = np.linspace(-6.5, 6.5, 4097)  # z-scores; 30 bits reach 6.1
+_GAMMA_GRID, _GAMMA_STEP = np.linspace(-6.5, 6.5, 4097, retstep=True)  # z; 30 bits reach 6.1
 _sobol_lock = threading.Lock()
 
 
@@ -71,13 +74,12 @@ def sorted_uniforms(
     ends = np.array([0, 1] * len(high_runs) + [0] * (len(low_runs) - len(high_runs)))
     rng = scramble.rng(n, start)
 
-    # Renyi's representation: each spacing, over the number of values still to come.
-    rising = _spacings(sums[ends == 0], low_runs, rng) / (n - np.arange(low))[:, None]
-    falling = _spacings(sums[ends == 1], high_runs, rng) / (high - np.arange(high))[:, None]
+    rising = _survivals(sums[ends == 0], low_runs, n, rng)
+    falling = _survivals(sums[ends == 1], high_runs, high, rng)
     uniforms = np.empty((n, count))
-    uniforms[high:] = -np.expm1(-np.cumsum(rising, axis=0))[::-1]
-    middle = uniforms[high]
-    uniforms[:high] = middle + (1 - middle) * np.exp(-np.cumsum(falling, axis=0))
+    np.subtract(1, rising[::-1], out=uniforms[high:])
+    falling *= rising[-1]
+    np.add(uniforms[high], falling, out=uniforms[:high])
     return uniforms, spare[start : start + count]
 
 
@@ -103,9 +105,12 @@ def _run_sums(scramble: Scramble, runs: tuple[int, ...], total: int) -> tuple[Fl
 
 
 def gamma_quantiles(shape: int, shares: Floats) -> Floats:
-    """`gammaincinv` to a relative 1e-6, at a twentieth of its cost."""
-    logs: Floats = np.interp(ndtri(shares), _GAMMA_GRID, _log_gamma_quantiles(shape))
-    return np.exp(logs)
+    """`gammaincinv` to a relative 1e-6, at a hundredth of its cost."""
+    logs = _log_gamma_quantiles(shape)
+    z = np.clip(special.normal_quantiles(shares), _GAMMA_GRID[0], _GAMMA_GRID[-2])
+    position = (z - _GAMMA_GRID[0]) / _GAMMA_STEP
+    below = position.astype(np.intp)
+    return special.exp(logs[below] + (position - below) * (logs[below + 1] - logs[below]))
 
 
 @lru_cache(maxsize=256)
@@ -114,16 +119,31 @@ def _log_gamma_quantiles(shape: int) -> Floats:
     return logs
 
 
-def _spacings(sums: Floats, runs: list[int], rng: np.random.Generator) -> Floats:
-    """Independent exponentials, given the sum of each run of them."""
-    spacings = np.empty((sum(runs), sums.shape[1]))
-    start = 0
-    for run, run_sum in zip(runs, sums, strict=True):
-        part = spacings[start : start + run]
-        if run == 1:
-            part[:] = run_sum
-        else:
-            rng.standard_exponential(out=part)
-            part *= run_sum / part.sum(axis=0)
+def _survivals(sums: Floats, runs: list[int], n: int, rng: np.random.Generator) -> Floats:
+    """1 - U for the smallest few of `n` uniforms U, given the sum of each run of spacings."""
+    spacings = special.log(rng.random((sum(runs), sums.shape[1])), -1.0)
+    _accumulate(spacings, np.ascontiguousarray(sums), np.array(runs, np.intp), n)
+    return special.exp(spacings, -1.0)
+
+
+@compiled(error_model="numpy")
+def _accumulate(spacings: Floats, sums: Floats, runs: Ints, n: int) -> None:
+    """Scale each run to its sum; then add up the spacings, each over the values still to come.
+
+    That is Renyi's representation of sorted exponentials.
+    """
+    count, start = spacings.shape[1], 0
+    total, scale = np.zeros(count), np.empty(count)
+    for index, run in enumerate(runs):
+        scale[:] = 0.0
+        for rank in range(start, start + run):
+            for sample in range(count):
+                scale[sample] += spacings[rank, sample]
+        for sample in range(count):
+            scale[sample] = sums[index, sample] / scale[sample]
+        for rank in range(start, start + run):
+            share = 1 / (n - rank)
+            for sample in range(count):
+                total[sample] += spacings[rank, sample] * scale[sample] * share
+                spacings[rank, sample] = total[sample]
         start += run
-    return spacings

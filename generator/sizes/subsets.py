@@ -7,23 +7,51 @@ in 0..alpha, which keeps the relative error small however small alpha is.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from butables.design.model import Floats
 from butables.rules.subsets import closures, critical_p, ratio_to_pass
 
+from ..run.runner import Run
 from .points import Scramble, sobol_points
 
 SCRAMBLES = 16
+POINTS = 2**13  # in each scramble
+
+
+class SizedTest(Protocol):
+    """What the fit and the audit need of one subset's test. Equal tests share a task."""
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """Those of its subsets, and last its own."""
+
+    def sample(self, scramble: Scramble, points: int) -> Callable[[float], float]:
+        """One scramble's estimate of size/alpha, as a function of its own threshold."""
+
+
+# From a subset and the thresholds of all subsets, to its test.
+TestOf = Callable[[int, Floats], SizedTest]
+
+
+def run_distinct(
+    run: Run, label: str, task: Callable[..., Floats], tests: list[SizedTest], *shared: int
+) -> Floats:
+    """One row of results for each test, computed once for those that are alike."""
+    distinct = list(dict.fromkeys(tests))
+    results = run(label, task, [(test, *shared) for test in distinct])
+    return np.array([results[distinct.index(test)] for test in tests])
 
 
 @dataclass(frozen=True)
 class SubsetTest:
     """One subset as a family of its own, with its hypotheses in the order of their thetas.
 
-    Subsets that differ only in the names of their members compare equal, and so share one task.
+    Subsets that differ only in the names of their members compare equal.
     """
 
     alpha: float
@@ -33,7 +61,7 @@ class SubsetTest:
 
     @classmethod
     def of(
-        cls, subset: int, alpha: float, weight: float, thetas: tuple[float, ...], thresholds: Floats
+        cls, alpha: float, weight: float, thetas: tuple[float, ...], subset: int, thresholds: Floats
     ) -> "SubsetTest":
         members = sorted((i for i in range(len(thetas)) if subset >> i & 1), key=thetas.__getitem__)
         within = [0]
@@ -41,6 +69,9 @@ class SubsetTest:
             within += [part | 1 << i for part in within]
         own_thetas = tuple(thetas[i] for i in members)
         return cls(alpha, weight, own_thetas, tuple(thresholds[within].tolist()))
+
+    def sample(self, scramble: Scramble, points: int) -> Callable[[float], float]:
+        return NullSample(self, scramble, points).relative_size
 
 
 class NullSample:

@@ -24,7 +24,8 @@ def test_a_prior_over_theta(tmp_path):
 
 
 def test_a_known_correlation_brings_the_error_rate_back(tmp_path):
-    table = butables.generate(tmp_path / "t.h5", k_max=10, alpha=0.05, theta=-3.1, rho=0.5)
+    with pytest.warns(butables.AssumptionWarning, match="less than Hommel"):
+        table = butables.generate(tmp_path / "t.h5", k_max=10, alpha=0.05, theta=-3.1, rho=0.5)
     assert counted_fwer(10, FAMILIES, correlation=0.5) == pytest.approx(0.061, abs=0.002)
     rate = counted_fwer(10, FAMILIES, correlation=0.5, tables=table)
     assert 0.047 < rate <= 0.05 + NOISE
@@ -63,7 +64,7 @@ def test_plain_monte_carlo_agrees_with_the_conditional_estimator(tmp_path):
 
 
 def shared_variance(rng, n, k):
-    t = rng.standard_normal((n, k)) / np.sqrt(rng.chisquare(2, (n, 1)) / 2)
+    t = rng.standard_normal((n, k)) / np.sqrt(rng.standard_exponential((n, 1)))
     return 0.5 + t / (2 * np.sqrt(2 + t * t))  # Student's distribution function, 2 df
 
 

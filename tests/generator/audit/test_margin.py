@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
+from unequal_reference import run_serially
 
-from butables.generator.audit.margin import headroom
-from butables.generator.sizes.measure import Measurement, grid_points
+from butables.generator.audit.margin import cover, headroom
+from butables.generator.sizes.measure import Measurement, Meter, grid_points
+from butables.generator.sizes.points import Scramble
+from butables.storage.table import load_table
 
 LEVELS, THETAS, Z = [20, 24, 30, 36, 45], -np.geomspace(2, 1, 6), np.linspace(-3, -2, 7)
 
@@ -12,7 +17,7 @@ LEVELS, THETAS, Z = [20, 24, 30, 36, 45], -np.geomspace(2, 1, 6), np.linspace(-3
 def probe(size_at, error=0.0, levels=LEVELS):
     points = np.concatenate([grid_points(level, ndtr(Z), THETAS) for level in levels])
     size = size_at(*np.meshgrid(np.log(levels), THETAS, Z, indexing="ij")).ravel()
-    measured = Measurement(points, size, np.full(len(size), error), np.ones(len(size)))
+    measured = Measurement(points, size, np.full(len(size), error))
     return size, headroom(levels, THETAS, ndtr(Z), measured)
 
 
@@ -33,3 +38,17 @@ def test_slopes_and_noise_cost_nothing():
 
 def test_no_room_is_left_between_consecutive_levels():
     assert not probe(lambda log_k, theta, z: -(log_k**2), levels=[2, 3, 4, 5])[1].max() > 1e-12
+
+
+def test_a_rise_is_measured_again_even_when_it_is_small():
+    class Optimist(Meter):
+        def slopes(self, *arguments):
+            return 3 * super().slopes(*arguments)
+
+    surface = load_table().designs["bu-single"]
+    low = replace(surface, thresholds=surface.thresholds * 0.98)
+    points, meter = grid_points(5, surface.alpha[15:18], surface.theta[9:11]), Meter(run_serially)
+    assert meter.look("", low, points, Scramble(2, ())).size.min() > 1.01
+    covered = cover(low, points, Optimist(run_serially), Scramble(1, ()))
+    sizes = meter.look("", covered, points, Scramble(2, ())).size
+    assert 0.998 < sizes.min() <= sizes.max() < 1

@@ -10,10 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 from unequal_reference import calibrated, run_serially
 
+import butables
 from butables.design.design import Design
 from butables.design.model import scale_of
 from butables.design.nulls import Equicorrelated
-from butables.generator.fit.unequal import audit_unequal, calibrate_unequal, check_unequal
+from butables.generator.audit.unequal import audit_unequal
+from butables.generator.fit.unequal import calibrate_unequal
+from butables.generator.plan.recipe import specs_from
 from butables.generator.sizes.points import Scramble
 from butables.generator.sizes.subsets import NullSample, SubsetTest
 from butables.rules.classical import adjust
@@ -61,7 +64,7 @@ def test_the_estimator_agrees_with_counting_at_arbitrary_thresholds(weight):
     thetas, families = (-2.0, -0.8, -1.5, -1.0), 400_000
     reject, _ = closed_test(rng.random((families, 4)), alpha, thetas, thresholds, weight)
     counted = reject.any(axis=1).mean()
-    test = SubsetTest.of(15, alpha, weight, thetas, thresholds)
+    test = SubsetTest.of(alpha, weight, thetas, 15, thresholds)
     size = alpha * NullSample(test, Scramble(0, ()), 2**15).relative_size(thresholds[15])
     assert size == pytest.approx(counted, abs=4 * math.sqrt(counted * (1 - counted) / families))
 
@@ -195,18 +198,18 @@ def test_a_threshold_with_nothing_to_do_is_zero():
         ([-2, -3], None, 5, "alpha is 5"),
         ([-2, -3], None, 1e-11, "alpha is 1e-11"),
         ([-2, -3], None, math.nan, "alpha is nan"),
-        ([-2, -3], None, (0.01, 0.05), "one value"),
+        ([-2, -3], None, (0.01, 0.05), "one alpha"),
         ([-2, -3], ["a"], 0.05, "1 labels for 2 thetas"),
         ([-2, -3], "ab", 0.05, "one text"),
         ([-2, -3], ["a", "a"], 0.05, "'a' names 2"),
         ([-2, -3], ["a", " "], 0.05, "empty"),
     ],
 )
-def test_a_design_out_of_reach_is_refused_with_the_reason(thetas, labels, alpha, reason):
+def test_a_design_out_of_reach_is_refused_with_the_reason(tmp_path, thetas, labels, alpha, reason):
     with pytest.raises(ValueError, match=reason):
-        check_unequal(thetas, labels, alpha)
+        specs_from({"thetas": thetas, "labels": labels, "alpha": alpha})
     with pytest.raises(ValueError, match=reason):
-        calibrate_unequal(MIX, alpha, thetas, labels, 1, run_serially)
+        butables.generate(tmp_path / "t.h5", thetas=thetas, labels=labels, alpha=alpha)
 
 
 def test_correlation_is_refused_rather_than_ignored():

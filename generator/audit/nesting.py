@@ -1,0 +1,77 @@
+"""Thresholds that fall as alpha grows, so that a larger alpha never takes a rejection back.
+
+Within a cell, a log threshold is a cubic along each axis. Such a polynomial is a weighted mean of
+its Bezier control points, so if these fall with alpha, it falls everywhere in the cell.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from butables.design.model import Floats, z_scores
+from butables.errors import AuditError
+from butables.storage.interpolation import CUBIC, LINEAR, weight_matrix
+from butables.storage.surface import Surface
+
+_OVERSHOOT = 1e-4  # in log t
+_ROUNDS = 100
+_THIRDS = np.arange(CUBIC) / 3
+# From a cubic's values at `_THIRDS` to its control points.
+_TO_CONTROLS = np.array([[6, 0, 0, 0], [-5, 18, -9, 2], [2, -9, 18, -5], [0, 0, 0, 6]]) / 6
+
+
+def nested(surface: Surface) -> Surface:
+    """Widen the margin at smaller alphas, wherever an interpolated threshold might rise."""
+    if not surface.design.interpolated or len(surface.alpha) < 2:
+        return surface
+    for _ in range(_ROUNDS):
+        rises = _steepest_rises(surface)
+        if rises.max() <= 0:
+            return surface
+        # From the largest alpha down; a cell that falls more than it must takes up the rise.
+        extra = np.zeros(surface.thresholds.shape)
+        at_knots = extra[..., : rises.shape[2]]
+        for cell in reversed(range(len(rises))):
+            at_knots[cell] = np.maximum(at_knots[cell + 1] + rises[cell] + _OVERSHOOT, 0)
+        surface = replace(surface, margin=surface.margin + extra)
+    raise AuditError(
+        f"the thresholds of {surface.design.name} could not be made to fall with alpha, "
+        "so no table was written; try finer steps or a narrower range"
+    )
+
+
+def _steepest_rises(surface: Surface) -> Floats:
+    """A bound on the rise of log t over an alpha cell at its steepest, by [cell, theta, knot]."""
+    logs, margin = surface.fix_last_axes()
+    knots = surface.k[: logs.shape[2]]
+    by_knot = _controls(np.log(knots), CUBIC)
+    # No level lies between consecutive knots, so the curve there does not matter.
+    for cell in np.flatnonzero(np.diff(knots) == 1).tolist():
+        by_knot[cell] = by_knot[cell, [0, 0, 3, 3]]
+    rises = 0.0
+    for values, order in ((logs, CUBIC), (np.broadcast_to(margin, logs.shape), LINEAR)):
+        by_alpha = 3 * np.diff(_controls(z_scores(surface.alpha), order), axis=1)
+        matrices = by_alpha, _controls(surface.theta, order), by_knot
+        rises += np.einsum("atk,Aia,Tjt,Klk->iATjKl", values, *matrices, optimize=True)
+    by_cell = _by_nearest_node(np.max(rises, axis=0))
+    return _by_nearest_node(np.moveaxis(by_cell, -1, 1)).swapaxes(1, 2)
+
+
+def _by_nearest_node(values: Floats) -> Floats:
+    """From last axes [cell, control point] to [node]: the most at the control points nearest it."""
+    if values.shape[-1] == 1:
+        return values[..., 0]
+    most = np.full((*values.shape[:-2], values.shape[-2] + 1), -np.inf)
+    most[..., :-1] = values[..., :2].max(axis=-1)
+    most[..., 1:] = np.maximum(most[..., 1:], values[..., 2:].max(axis=-1))
+    return most
+
+
+def _controls(nodes: Floats, order: int) -> Floats:
+    """The weights of the nodes in each control point, indexed [cell, control point, node]."""
+    if len(nodes) == 1:
+        return np.ones((1, 1, 1))
+    places = nodes[:-1, None] + np.diff(nodes)[:, None] * _THIRDS
+    weights = weight_matrix(nodes, places.ravel(), order).reshape(*places.shape, -1)
+    controls: Floats = _TO_CONTROLS @ weights
+    return controls

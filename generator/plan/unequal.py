@@ -1,0 +1,38 @@
+"""The checks of an unequal design's thetas and labels."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from butables.design.checks import effect_within
+from butables.design.limits import THETAS
+from butables.storage.subsets import MAX_UNEQUAL_K
+
+
+def unequal_effects(thetas: list[Any]) -> tuple[float, ...]:
+    k = len(thetas)
+    if k < 2:
+        raise ValueError(f"an unequal design needs at least 2 thetas, one per hypothesis; got {k}")
+    if k > MAX_UNEQUAL_K:
+        raise ValueError(
+            f"{k} thetas; an unequal design takes at most {MAX_UNEQUAL_K}. Every subset needs a "
+            "threshold of its own, so each added hypothesis triples the work. "
+            "For a larger family use one common theta"
+        )
+    return tuple(effect_within(f"thetas[{i}]", theta, *THETAS) for i, theta in enumerate(thetas))
+
+
+def unequal_labels(given: Any, k: int) -> tuple[str, ...]:
+    if not k:
+        raise ValueError("labels name the hypotheses of an unequal design; give thetas too")
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ValueError(f"labels is the one text {given!r}; expected a list of {k}")
+    labels = tuple(map(str, given))
+    if len(labels) != k:
+        raise ValueError(f"{len(labels)} labels for {k} thetas; expected one for each")
+    for label, count in Counter(labels).items():
+        if not label.strip():
+            raise ValueError("a label is empty")
+        if count > 1:
+            raise ValueError(f"the label {label!r} names {count} hypotheses")
+    return labels
