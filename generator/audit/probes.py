@@ -48,7 +48,8 @@ def audit(surface: Surface, meter: Meter, scramble: Scramble, coverage: Coverage
     points = probe_points(surface, scramble.rng(), coverage)
     undecided = partial(_undecided, surface.design)
     first = meter.look("audit", surface, points, scramble)
-    if surface.design.interpolated:
+    exhaustive = surface.alpha.size == surface.theta.size == 1 and len(points) == surface.k_max - 1
+    if surface.design.interpolated and not exhaustive:
         # The first look's probes share their noise, so that their roughness is the table's.
         summits = find_summits(surface, first, meter, scramble.child(_CLIMB), coverage.climbers)
         first += meter.look("summits", surface, summits, scramble.child(_CONFIRM))
