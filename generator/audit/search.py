@@ -32,7 +32,8 @@ def find_summits(
     ends = _coordinates(np.concatenate(corners))
     low, high = ends.min(axis=0), ends.max(axis=0)
     strides = (high - low) / [1, 2 * len(surface.theta), 2 * len(surface.alpha)]
-    strides[0] = _LEVEL_STRIDE
+    # A last step has a threshold for each level, so no slope leads from one level to the next.
+    strides[0] = _LEVEL_STRIDE if surface.design.method == "bu" else 0.0
 
     def size(at: Floats) -> Floats:
         points, copies = np.unique(_points(surface, at), return_inverse=True)

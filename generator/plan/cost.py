@@ -13,9 +13,12 @@ from ..sizes.measure import COUNTED_REJECTIONS, SCRAMBLES, measure_samples
 from .recipe import Recipe, Spec
 
 # Seconds on one core of a 2.6 GHz server processor.
-_DRAW_STEP, _WALK_STEP, _LONE_WALK_STEP, _SAMPLE = 7e-8, 5e-10, 3e-9, 6e-8
-_SMOOTH_EVALUATIONS, _ROOT_EVALUATIONS = 5, 12
-_MEASURED_LOOKS = 3  # the margin's later looks and the audit, in units of one first look
+_DRAW_STEP, _WALK_STEP, _LONE_WALK_STEP, _SAMPLE = 2e-8, 9e-11, 2e-9, 1.5e-8
+_COUNTED_STEP = 7e-8
+_SMOOTH_EVALUATIONS, _ROOT_EVALUATIONS = 3, 12
+# The margin's looks and the audit, in units of one first look. The audit and its search take few
+# points at many levels, so they mostly draw.
+_MEASURED_LOOKS, _DRAWN_LOOKS = 4, 45
 _UNEQUAL_PAIR = 0.15
 
 
@@ -86,7 +89,7 @@ def _cost(spec: Spec) -> Cost:
 
 def _fit_seconds(spec: Spec, level: int, nodes: int) -> float:
     if spec.calibration == "monte-carlo":
-        return nodes * spec.draws * level * _DRAW_STEP
+        return nodes * spec.draws * level * _COUNTED_STEP
     if spec.calibration == "level-by-level":
         samples, each = level_samples(level), _ROOT_EVALUATIONS * level * _LONE_WALK_STEP
     elif spec.method != "bu":
@@ -98,5 +101,5 @@ def _fit_seconds(spec: Spec, level: int, nodes: int) -> float:
 
 def _probe_seconds(spec: Spec, level: int, probes: int) -> float:
     samples = COUNTED_REJECTIONS / spec.alpha[0] if spec.assumption else measure_samples(level)
-    each = level * _DRAW_STEP + probes * (level * _WALK_STEP + _SAMPLE)
-    return _MEASURED_LOOKS * SCRAMBLES * samples * each
+    drawing, walking = level * _DRAW_STEP, probes * (level * _WALK_STEP + _SAMPLE)
+    return SCRAMBLES * samples * (_DRAWN_LOOKS * drawing + _MEASURED_LOOKS * walking)

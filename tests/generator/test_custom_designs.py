@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from counted import counted_fwer, counting_error
@@ -8,24 +10,26 @@ from butables.storage.table import read_table
 
 FAMILIES = 400_000
 NOISE = 4 * counting_error(0.05, FAMILIES)
+# These builds are too short to repay starting other processes.
+generate = partial(butables.generate, workers=1)
 
 
 def test_any_prior(tmp_path):
-    table = butables.generate(tmp_path / "t.h5", k_max=8, alpha=0.05, theta=2.5, prior=0.3)
+    table = generate(tmp_path / "t.h5", k_max=8, alpha=0.05, theta=2.5, prior=0.3)
     assert counted_fwer(8, FAMILIES, prior=0.3, tables=table) == pytest.approx(0.05, abs=NOISE)
     with pytest.raises(butables.TableRangeError):
         butables.lookup(8, prior=0.4, tables=table)
 
 
 def test_a_prior_over_theta(tmp_path):
-    table = butables.generate(tmp_path / "t.h5", k_max=8, alpha=0.05, theta_prior={-1.5: 3, 4: 1})
+    table = generate(tmp_path / "t.h5", k_max=8, alpha=0.05, theta_prior={-1.5: 3, 4: 1})
     assert read_table(table).entries[0].design.theta_prior.shares == (0.75, 0.25)
     assert counted_fwer(8, FAMILIES, tables=table) == pytest.approx(0.05, abs=NOISE)
 
 
 def test_a_known_correlation_brings_the_error_rate_back(tmp_path):
     with pytest.warns(butables.AssumptionWarning, match="less than Hommel"):
-        table = butables.generate(tmp_path / "t.h5", k_max=10, alpha=0.05, theta=-3.1, rho=0.5)
+        table = generate(tmp_path / "t.h5", k_max=10, alpha=0.05, theta=-3.1, rho=0.5)
     assert counted_fwer(10, FAMILIES, correlation=0.5) == pytest.approx(0.061, abs=0.002)
     rate = counted_fwer(10, FAMILIES, correlation=0.5, tables=table)
     assert 0.047 < rate <= 0.05 + NOISE
@@ -37,7 +41,7 @@ def test_a_known_correlation_brings_the_error_rate_back(tmp_path):
 
 
 def test_algorithm_2_reproduces_its_reference_values_at_its_nodes_only(tmp_path):
-    table = butables.generate(
+    table = generate(
         tmp_path / "t.h5",
         k_max=10,
         alpha=(0.025, 0.05),
@@ -55,7 +59,7 @@ def test_algorithm_2_reproduces_its_reference_values_at_its_nodes_only(tmp_path)
 
 
 def test_plain_monte_carlo_agrees_with_the_conditional_estimator(tmp_path):
-    table = butables.generate(
+    table = generate(
         tmp_path / "t.h5", k_max=4, theta=-3.10023, objective="single", calibration="monte-carlo"
     )
     found = butables.lookup(4, objective="single", tables=table).thresholds
@@ -75,11 +79,11 @@ def coarse_uniform(rng, n, k):
 @pytest.mark.parametrize("sampler", [shared_variance, coarse_uniform])
 def test_a_callers_own_null(tmp_path, sampler):
     options = {"sampler": sampler, "assumption": "my null", "draws": 200_000}
-    table = butables.generate(tmp_path / "t.h5", k_max=3, alpha=0.1, theta=-2, **options)
+    table = generate(tmp_path / "t.h5", k_max=3, alpha=0.1, theta=-2, **options)
     result = butables.apply(sampler(np.random.default_rng(9), FAMILIES, 3), 0.1, tables=table)
     assert result.assumption == "my null"
     assert 0.05 < result.reject.any(axis=1).mean() <= 0.1 + 4 * counting_error(0.1, FAMILIES)
-    assert butables.verify(table, sampler=sampler, seed=1).passed
+    assert butables.verify(table, sampler=sampler, seed=1, workers=1).passed
     with pytest.raises(ValueError, match="sampler="):
         butables.verify(table)
 
@@ -94,12 +98,12 @@ def test_a_callers_own_null(tmp_path, sampler):
 )
 def test_a_faulty_sampler_is_refused(tmp_path, sampler, message):
     with pytest.raises(ValueError, match=message):
-        butables.generate(tmp_path / "t.h5", k_max=3, sampler=sampler, assumption="x")
+        generate(tmp_path / "t.h5", k_max=3, sampler=sampler, assumption="x")
     assert not list(tmp_path.iterdir())
 
 
 def test_the_hard_corner_is_safe(tmp_path):
-    table = butables.generate(tmp_path / "t.h5", k_max=12, alpha=0.01, theta=-0.5, prior=0.95)
+    table = generate(tmp_path / "t.h5", k_max=12, alpha=0.01, theta=-0.5, prior=0.95)
     for k in (2, 3, 12):
         rate = counted_fwer(k, FAMILIES, alpha=0.01, prior=0.95, tables=table)
         assert rate <= 0.01 + 4 * counting_error(0.01, FAMILIES)
