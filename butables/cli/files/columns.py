@@ -11,6 +11,7 @@ from butables.cli.files.names import (
     mentions_p,
     names_derived_values,
     names_labels,
+    names_p_values,
     names_statistic,
     names_units,
     quote,
@@ -96,6 +97,12 @@ def check_not_estimates(sheet: Sheet) -> None:
         )
 
 
+def statistic_rows(sheet: Sheet) -> list[str]:
+    """The rows of a regression table on its side, as Stata's r(table) is, that are no p-values."""
+    labels = [row[0].strip() for row in sheet.sample[:_MOST_LISTED]]
+    return list(filter(names_statistic, labels)) if any(map(names_p_values, labels)) else []
+
+
 def no_p_values(sheet: Sheet) -> ValueError:
     sheet.check_saved(sheet.unsaved)
     return ValueError(
@@ -117,6 +124,11 @@ def find_wide_columns(sheet: Sheet, taken: Sequence[int]) -> list[int]:
             chosen.append(column)
     if not chosen:
         raise no_p_values(sheet)
+    if rows := statistic_rows(sheet):
+        raise ValueError(
+            f"this is a table of estimates, whose row {quote(rows[0])} holds no p-values; "
+            "keep only the row that does"
+        )
     if statistics := [column for column in chosen if names_statistic(sheet.name(column))]:
         raise ValueError(
             f"by their names, not all of the columns hold p-values: {listed(sheet, statistics)} "

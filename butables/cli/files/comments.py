@@ -44,7 +44,7 @@ def footer_start(content: bytes, delimiter: str) -> tuple[int, tuple[str, ...]]:
 def _is_remark(line: str, delimiter: str) -> bool:
     """Not a row whose label is "#3" or "# of visits", nor a spreadsheet's #N/A or #DIV/0!."""
     if delimiter == " ":
-        return bool(re.match(r"#+(?:\s|$)", line))
+        return bool(re.match(r"#+(?:\s|$)|(?:Name: .*, )?dtype: \w+$", line))
     cells = line.rstrip(delimiter).split(delimiter)
     if len(cells) > 1 and any(is_number(cell.strip('" ')) for cell in cells[1:]):
         return False

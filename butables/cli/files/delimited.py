@@ -26,6 +26,7 @@ _ONE_COLUMN = "\x1f"
 _DELIMITERS = (_ONE_COLUMN, "\t", ";", ",", "|", " ")
 _SAMPLE_BYTES, _SAMPLE_LINES = 2**16, 200
 _DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_UNDERLINE = re.compile(r" *-{3,}(?: +-{2,})+\s*")
 _PADDING = re.compile(r'(?<=[^\0])\0+(?=[,;\t"\r\n])')
 
 
@@ -49,6 +50,8 @@ def read_delimited(content: bytes, progress: Progress) -> Sheet:
 
     def lines() -> Iterator[str]:
         plain = _lines(content, delimiter, first)
+        if delimiter == " ":
+            return ("\n" if _UNDERLINE.fullmatch(line) else line for line in plain)
         return without_markdown(plain) if is_markdown and delimiter == "|" else plain
 
     try:

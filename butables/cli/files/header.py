@@ -151,7 +151,7 @@ def _check_lengths(sheet: Sheet, width: int) -> None:
         # Between spaces an empty cell leaves no trace, so a short row cannot be lined up.
         if (len(row) > width and _extent(row) > width) or (by_spaces and len(row) < width):
             remedy = (
-                "line the columns up, or separate them with commas or tabs"
+                "separate the columns with commas or tabs, or export a printed table as CSV"
                 if by_spaces
                 else "quote any cell that holds the separator, such as a decimal comma"
             )

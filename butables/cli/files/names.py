@@ -34,7 +34,9 @@ _STATISTIC = re.compile(
     r"|[tzf] ?(?:values?|stat(?:istic)?|ratio)|statistic|(?:odds|hazard|risk) ratio"
     r"|conf (?:low|high)|(?:lower|upper) ci|ci (?:lower|upper)|log2? ?f(?:c|old ?change)|lfcse"
 )
-_MEASURE = re.compile(r"mean|base ?mean|sd|weight|n|df|count|effect size|score|stat")
+_MEASURE = re.compile(
+    r"mean|base ?mean|sd|weight|n|df|count|effect size|score|stat|padj|fdr|q ?value"
+)
 _WORDS = re.compile(r"gene|term|variable|test|trait|snp|comparison|contrast|parameter")
 _P_WORD = re.compile(r"\bp(?: ?val(?:ue)?s?)?\d*\b")
 _LABEL_NAME = re.compile(
@@ -93,7 +95,8 @@ def names_statistic(name: str) -> bool:
 
 
 def names_numbers(name: str) -> bool:
-    return names_p_values(name) or names_statistic(name) or bool(_MEASURE.fullmatch(_words(name)))
+    is_p = names_p_values(name) or (hints_at_p(name) and names_derived_values(name))
+    return is_p or names_statistic(name) or bool(_MEASURE.fullmatch(_words(name)))
 
 
 def names_words(name: str) -> bool:

@@ -1,11 +1,12 @@
 """Which column of long data holds the p-values."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from butables.cli.files.cells import read_cell
+from butables.cli.files.cells import Reading, read_cell
 from butables.cli.files.columns import (
     Content,
     check_not_estimates,
@@ -13,6 +14,7 @@ from butables.cli.files.columns import (
     is_label,
     listed,
     no_p_values,
+    statistic_rows,
 )
 from butables.cli.files.names import (
     fold,
@@ -26,7 +28,8 @@ from butables.cli.files.names import (
 from butables.cli.files.sheet import Sheet
 from butables.design.model import Floats
 
-_USUAL_ALPHAS = {0.001, 0.005, 0.01, 0.025, 0.05, 0.1}
+_LEVEL_NAME = re.compile(r"significance|alpha|level|threshold|cut.?off|crit")
+_USUAL_ALPHAS = {0.01, 0.05, 0.1}
 _FEWEST_TO_COMPARE, _MOST_COMPARED = 3, 12
 
 
@@ -120,13 +123,14 @@ def _is_stars(sheet: Sheet, column: int) -> bool:
 
 
 def _is_alpha(sheet: Sheet, column: int) -> bool:
-    """The same usual level in every row. A column of "<0.001" is not one."""
+    """The same level in every row. Under other names, a run of .001 is what rounding leaves."""
     texts = {row[column].strip() for row in sheet.sample}
-    is_level_name = any(word in fold(sheet.name(column)) for word in ("significance", "alpha"))
-    if len(texts) > 1 or (len(sheet.rows) < _FEWEST_TO_COMPARE and not is_level_name):
+    cell = read_cell(min(texts))
+    if len(texts) > 1 or cell is None or cell.reading is not Reading.EXACT:
         return False
-    cell = read_cell(text := texts.pop())
-    return cell is not None and cell.value in _USUAL_ALPHAS and text[0] in "0123456789.,"
+    if _LEVEL_NAME.search(fold(sheet.name(column))):
+        return cell.value in _USUAL_ALPHAS or (len(sheet.rows) > 1 and 0.001 < cell.value < 0.1)
+    return cell.value == 0.05 and len(sheet.rows) >= _FEWEST_TO_COMPARE
 
 
 def _is_only_column(sheet: Sheet, column: int) -> bool:
@@ -162,8 +166,10 @@ def _adjustments(sheet: Sheet, columns: list[int]) -> list[int]:
 
 def _may_be_wide(sheet: Sheet, candidates: list[int]) -> bool:
     """In a table of estimates and their tests, a row is one test and not a family."""
-    has_statistics = any(map(names_statistic, sheet.header or ()))
-    has_usual_name = any(names_p_values(sheet.name(column)) for column in candidates)
+    has_statistics = any(map(names_statistic, sheet.header or ())) or statistic_rows(sheet)
+    has_usual_name = any(
+        names_p_values(n) or names_adjusted(n) for n in map(sheet.name, candidates)
+    )
     return len(candidates) > 1 and not has_statistics and not has_usual_name
 
 

@@ -142,11 +142,18 @@ def _refusal(
     is_under_header = row == 0 and sheet.header and sheet.unit in ("line", "row")
     if is_under_header and sheet.width > 1 and _is_all_text(sheet, row):
         cause += f". If this {sheet.unit} is part of the header, delete it or the one above"
+    elif row == len(sheet.rows) - 1 and _is_footnote(sheet, row):
+        cause += f". If this {sheet.unit} is a footnote, delete it"
     return ValueError(f"{sheet.place(row, column)}: {cause}")
 
 
 def _is_all_text(sheet: Sheet, row: int) -> bool:
     return not any(map(is_number, sheet.rows[row]))
+
+
+def _is_footnote(sheet: Sheet, row: int) -> bool:
+    filled = [cell for cell in sheet.rows[row] if cell.strip()]
+    return len(filled) == 1 and len(filled[0].split()) > 2
 
 
 def _is_total(sheet: Sheet, row: int) -> bool:

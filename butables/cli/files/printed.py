@@ -10,12 +10,16 @@ from butables.cli.files.sheet import Dialect, Sheet
 
 LARGEST_PRINTOUT = 2**23
 
+_SAMPLE_ROWS = 200
 _SUMMARY = re.compile(
     r"^(?:Signif\. codes:|Call:|Coefficients:|Fixed effects:|Response:|Analysis of \w+ Table"
-    r"|={20,}\s*$|-{5,}\+-{5,}\s*$)",
+    r"|P value adjustment|.* Pr > \S+\s*$|={20,}\s*$|-{5,}\+-{5,}\s*$)",
     re.MULTILINE,
 )
-_TAIL_NAME = re.compile(r"\s(?:Pr\(>|P ?> ?\|?[tzF]|Pr > )")
+_TAIL_NAME = re.compile(r"\s(?:Pr\(>|P ?> ?\|?[tzF]|Pr > |p\.value|p-adj)")
+_PAIRWISE = re.compile(r"Pairwise comparisons using .*\s+data: .*\n(?: *\n)*")
+_ADJUSTED = re.compile(r"(?:P value adjustment(?: method)?: |Adjusted p values reported -- )(\w+)")
+_VECTOR_LINE = re.compile(r"\s*\[(\d+)\]\s+(.*)")
 _RULE = re.compile(r"[-=+\s]*")
 _NUMBER = r"[-<]?\d*\.?\d+(?:e[-+]?\d+)?"
 _ROW_OF_NUMBERS = re.compile(rf"(?:\s+{_NUMBER}){{3}}(?:\s|$)")
@@ -25,12 +29,34 @@ _EXPORT = "export the table, as with write.csv(coef(summary(fit))) in R or to_cs
 Span = tuple[int, int]
 
 
-def read_summary(content: bytes) -> Sheet | None:
-    """The one table of tests in a summary by R, statsmodels or Stata; None for other text."""
-    if len(content) > LARGEST_PRINTOUT or not _SUMMARY.search(text := content.decode()):
+def read_printout(content: bytes) -> Sheet | None:
+    """R's vector, or the one table of tests in a model's summary; None for other text."""
+    if len(content) > LARGEST_PRINTOUT:
         return None
-    lines = re.split(r"\r\n?|\n", re.sub(r"(?<= )\|(?=\s)|\0", " ", text))
+    text = re.sub(r"\r\n?", "\n", content.decode())
+    if _VECTOR_LINE.match(text):
+        return _read_vector(text)
+    return _read_summary(text) if _SUMMARY.search(text) else None
+
+
+def _read_vector(text: str) -> Sheet | None:
+    """Each line begins with the index of its first value, which shows that none is left out."""
+    values: list[str] = []
+    lines = list(filter(str.strip, text.split("\n")))
+    for line in lines:
+        match = _VECTOR_LINE.fullmatch(line)
+        if not match or match[1] != str(len(values) + 1):
+            return None
+        values += match[2].split()
+    if len(values) == len(lines) or not all(is_number(v) or v == "NA" for v in values):
+        return None
+    return Sheet(Rows.of((value,) for value in values), range(1, len(values) + 1), "value", ("p",))
+
+
+def _read_summary(text: str) -> Sheet | None:
+    lines = re.sub(r"(?<= )\|(?=\s)|\0", " ", text).split("\n")
     headers = [i for i, line in enumerate(lines) if _is_summary_header(line)]
+    headers += [text.count("\n", 0, title.end()) for title in _PAIRWISE.finditer(text)]
     if not headers:
         return None
     first, body = headers[0], _body(lines, headers[0])
@@ -41,12 +67,14 @@ def read_summary(content: bytes) -> Sheet | None:
     rows = aligned_rows([lines[i] for i in (first, *body)]) if body else None
     if rows is None:
         raise ValueError(f"this is a printed summary whose columns do not line up; {_EXPORT}")
-    note = (
+    notes = [
         f"read lines {body[0] + 1} to {body[-1] + 1} of a printed summary; "
         "each is a test in the family, any intercept too"
-    )
+    ] * (not _PAIRWISE.search(text))
+    if (method := _ADJUSTED.search(text)) and method[1] != "none":
+        notes.append("the printout says that its p-values are already adjusted; give the raw ones")
     numbers = [i + 1 for i in body]
-    return Sheet(Rows.of(rows[1:]), numbers, "line", tuple(rows[0]), Dialect(" "), (note,))
+    return Sheet(Rows.of(rows[1:]), numbers, "line", tuple(rows[0]), Dialect(" "), tuple(notes))
 
 
 def _is_summary_header(line: str) -> bool:
@@ -72,6 +100,8 @@ def aligned_rows(lines: Sequence[str]) -> list[list[str]] | None:
     """A header and its rows, cut where every line is blank; None unless that gives a table."""
     header, *body = lines
     filled = bytearray(max(map(len, lines)))
+    if len(filled) * len(lines) > 8 * LARGEST_PRINTOUT:  # a few lines are far longer than the rest
+        return None
     for line in lines:
         for word in re.finditer(r"\S+", line):
             filled[word.start() : word.end()] = b"x" * len(word[0])
@@ -127,11 +157,15 @@ def realigned(lines: Sequence[str], rows: Rows) -> list[list[str]] | None:
     """`rows` are `lines` split at every space. Cut by position instead, if that reads better."""
     if len(rows) < 2 or any('"' in line or "\t" in line for line in lines):
         return None
-    if not any("  " in line for line in lines) or not (aligned := aligned_rows(lines)):
-        return None
-    if not rows[0] or is_number(rows[0][-1]):
+    if not any("  " in line for line in lines) or is_number(rows[0][-1]):
         return None
     is_even = rows[1:].lengths() == {len(rows[0])}
+    if is_even and len(rows) > _SAMPLE_ROWS:
+        top = realigned(lines[:_SAMPLE_ROWS], rows[:_SAMPLE_ROWS])
+        if top is None or tuple(top[0]) == rows[0]:
+            return None
+    if not (aligned := aligned_rows(lines)):
+        return None
     is_same = all(tuple(a) == b for a, b in zip(aligned[1:], rows[1:], strict=True))
     # An even split is overruled only by a header that leaves the first column unnamed.
     if is_even and not is_same and (aligned[0][0] or not any(map(names_p_values, aligned[0]))):

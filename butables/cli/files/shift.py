@@ -38,6 +38,8 @@ def lined_up_header(sheet: Sheet, header: Row) -> Row:
 
 def _with_spaced_names(header: Row, top: list[Row], width: int) -> Row:
     """Between spaces, "p value" is two cells."""
+    if header[0] == "#" and len(header) > width:  # as numpy.savetxt marks a header
+        header = header[1:]
     names: list[str] = []
     for word in header:
         if names and _TWO_WORDS.fullmatch(f"{names[-1]} {word}"):

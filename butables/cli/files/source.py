@@ -19,7 +19,7 @@ from butables.cli.files.header import with_header
 from butables.cli.files.json_rows import is_json, read_json
 from butables.cli.files.markup import is_latex, read_latex
 from butables.cli.files.packed import Rows
-from butables.cli.files.printed import read_summary
+from butables.cli.files.printed import read_printout
 from butables.cli.files.progress import Progress, unwatched
 from butables.cli.files.sheet import Sheet
 from butables.cli.files.workbook import read_workbook
@@ -113,7 +113,7 @@ def parse(
     elif is_latex(content):
         sheet = read_latex(content)
     else:
-        sheet = read_summary(content) or read_delimited(content, progress)
+        sheet = read_printout(content) or read_delimited(content, progress)
     dialect = replace(sheet.dialect, encoding=encoding, bom=bom)
     return replace(sheet, dialect=dialect, notes=notes + sheet.notes)
 

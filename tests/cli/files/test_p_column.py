@@ -75,6 +75,8 @@ def test_content_rules_a_column_out():
     for decoy in ([0.05] * 3, ["**", "*", "ns"]):
         with pytest.raises(ValueError, match=r"candidates: 'x'\."):
             read(table("significance,*x", significance=decoy))
+    with pytest.raises(ValueError, match="'Two-Sided p'"):
+        read(table("Sig.,Two-Sided p", **{"Two-Sided p": [".001"] * 3}))
     assert read("p\n0.05\n0.05\n0.05").p.tolist() == [0.05] * 3
 
 
@@ -110,6 +112,8 @@ def test_a_regression_table_is_not_wide_data():
         read(text)
     with pytest.raises(ValueError, match="a table of estimates"):
         read(text, rows=True)
+    with pytest.raises(ValueError, match="row 'se' holds no p-values"):
+        read(",age,sex\nb,0.1,0.2\nse,0.05,0.3\npvalue,0.04,0.5", rows=True)
     with pytest.raises(ValueError, match="standard errors or statistics in brackets"):
         read(",Model 1\ndose,0.62**\n,(0.20)\nage,0.01\n,(0.02)")
 

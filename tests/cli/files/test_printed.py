@@ -40,6 +40,24 @@ STATA = """
        _cons |    41.6797   2.165547    19.25   0.020     37.36172    45.99768
 ------------------------------------------------------------------------------
 """
+SAS = """
+                 Parameter    Standard
+Variable   DF     Estimate       Error   t Value   Pr > |t|
+
+Intercept   1   -143.02692    32.27459     -4.43     0.0004
+Height      1      3.89903     0.51609      7.55     <.0001
+"""
+PAIRWISE = """
+\tPairwise comparisons using t tests with pooled SD
+
+data:  x and g
+
+    May     Jun
+Jun 0.60877 -
+Jul 0.00023 0.01023
+
+P value adjustment method: none
+"""
 LATEX = r"""\begin{table}\caption{Tests} % a & b \\
 \begin{tabular}{l@{}rp{2cm}}\toprule
  & \multicolumn{2}{c}{Result} \\ \cmidrule(lr){2-3}
@@ -65,6 +83,11 @@ FRAME = pd.DataFrame(
         (FRAME.to_string(), {"low dose": 0.01, "age": 0.2}),
         (FRAME.set_axis(["a", "b"]).to_string(), {"a": 0.01, "b": 0.2}),
         (FRAME.reset_index().to_string(index=False), {"low dose": 0.01, "age": 0.2}),
+        ("term      p\n----  -----\na     0.01\nb     0.2", {"a": 0.01, "b": 0.2}),
+        ("a    0.01\nb    0.20\nName: p, dtype: float64", {"a": 0.01, "b": 0.2}),
+        ("# x p\na 0.01\nb 0.2", {"a": 0.01, "b": 0.2}),
+        ("x,p,padj\na,0.01,0.02,\nb,0.2,0.2,", {"a": 0.01, "b": 0.2}),
+        (SAS, {"Intercept": 0.0004, "Height": 0.0001}),
         ("term p value\na 0.01\nb 0.2", {"a": 0.01, "b": 0.2}),
         ("estimate p value\na 0.5 0.01\nb 0.1 0.2", {"a": 0.01, "b": 0.2}),
         ("name p value\na 0.01 0.5\nb 0.2 0.1", {"a": 0.01, "b": 0.2}),
@@ -75,11 +98,18 @@ FRAME = pd.DataFrame(
         ("gene,p,note\na,0.01,,\nb,0.2,,", {"a": 0.01, "b": 0.2}),
         ("##format=1\n#ID\tP\n#1\t0.01\n# of visits\t0.2\n# end", {"#1": 0.01, "# of visits": 0.2}),
     ],
-    ids=range(17),
+    ids=lambda value: None if isinstance(value, dict) else "text",
 )
 def test_read(text, expected):
     families = read(text)
     assert dict(zip(labels_of(families), families.p.tolist(), strict=True)) == expected
+
+
+def test_r_s_vector_and_pairwise_table():
+    assert read("[1] 0.01 0.20\n[3] 0.30").p.tolist() == [0.01, 0.2, 0.3]
+    families = read(PAIRWISE, pairs=True)
+    assert (families.p.tolist(), families.notes) == ([0.60877, 0.00023, 0.01023], [])
+    assert "already adjusted" in read(PAIRWISE.replace("none", "holm"), pairs=True).notes[0]
 
 
 def test_a_summary_by_statsmodels():
@@ -107,7 +137,7 @@ def test_a_summary_by_statsmodels():
         ("beta p effect size\na 0.5 0.01 0.3\nb 0.1 0.2 0.4", "one column too far left"),
         ("gene,p\na,0.01,0.5\nb,0.2,0.1", "3 cells where 2"),
     ],
-    ids=range(12),
+    ids=lambda value: value[:20],
 )
 def test_nothing_is_lost_or_shifted_unseen(text, message):
     with pytest.raises(ValueError, match=message):
