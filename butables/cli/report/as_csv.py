@@ -1,8 +1,7 @@
 """The user's rows, in order, with the decisions in added columns."""
 
 import re
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -45,41 +44,60 @@ def _rows(report: Report, decimal: str, progress: Progress) -> Iterator[list[str
     step = max(1, BLOCK_VALUES // sheet.width)
     starts = range(0, n, step)
     for start in progress(starts, len(starts), "Writing"):
-        firsts = np.arange(start, min(start + step, n)) * per_row
-        names, columns = zip(
-            *_added(report, firsts, family_of[start : start + step], decimal), strict=True
-        )
+        stop = min(start + step, n)
+        positions = np.arange(start * per_row, stop * per_row)
         if start == 0:
-            yield list(map(guard, _header(families, names)))
+            yield list(map(guard, _header(families, _added_names(report))))
+        columns = _added_columns(report, positions, family_of[start:stop], decimal)
         added = zip(*columns, strict=True)
         for row, cells in zip(sheet.rows[start : start + step], added, strict=True):
             yield [*map(guard, row), *cells]
 
 
-def _added(
-    report: Report, firsts: Ints, family: Ints, decimal: str
-) -> Iterator[tuple[str, list[str]]]:
-    """Our columns, for the rows whose p-values start at `firsts`."""
+def _added_names(report: Report) -> Iterator[str]:
     families = report.families
-    number = partial(format_cell, decimal=decimal)
-    yield "k", list(map(str, report.decisions.k[family].tolist()))
-    if isinstance(report.decisions.design.theta, np.ndarray):  # one for each family
-        thetas = report.decisions.thetas[family].tolist()
-        cells = {theta: number(theta) for theta in set(thetas)}
-        yield "theta", [cells[theta] for theta in thetas]
+    yield from ("k", "theta") if _shows_theta(report) else ("k",)
     for method, decisions in (report.compared or {"": report.decisions}).items():
         if families.is_wide:
-            counts = list(map(str, decisions.n_rejected[family].tolist()))
-            yield _joined(method, "n_rejected"), counts
-        for offset, column in enumerate(families.p_columns):
+            yield _joined(method, "n_rejected")
+        for column in families.p_columns:
             name = _name(families, column) if families.is_wide else ""
             if decisions.adjusted is not None:
-                adjusted = report.adjusted_cells(decisions, firsts + offset, "", in_full=True)
-                yield _joined(name, method, "adjusted"), [c.replace(".", decimal) for c in adjusted]
-            yield _joined(name, method, "decision"), report.verdicts(decisions, firsts + offset)
-    # In wide data the names above say it, and the only column of a list needs no naming.
-    if isinstance(families.column, str | int) and families.sheet.width > 1:
-        yield "column", [guard(str(families.column))] * len(firsts)
+                yield _joined(name, method, "adjusted")
+            yield _joined(name, method, "decision")
+    if _shows_column(families):
+        yield "column"
+
+
+def _added_columns(
+    report: Report, positions: Ints, family: Ints, decimal: str
+) -> Iterator[list[str]]:
+    """The cells under those names, for the rows that hold these positions."""
+    families, per_row = report.families, len(report.families.p_columns)
+    yield list(map(str, report.decisions.k[family].tolist()))
+    if _shows_theta(report):
+        thetas = report.decisions.thetas[family].tolist()
+        cells = {theta: format_cell(theta, decimal) for theta in set(thetas)}
+        yield [cells[theta] for theta in thetas]
+    for decisions in report.compared.values() or [report.decisions]:
+        if families.is_wide:
+            yield list(map(str, decisions.n_rejected[family].tolist()))
+        kinds = [report.verdicts(decisions, positions)]
+        if decisions.adjusted is not None:
+            adjusted = report.adjusted_cells(decisions, positions, "", in_full=True)
+            kinds.insert(0, [cell.replace(".", decimal) for cell in adjusted])
+        yield from (kind[offset::per_row] for offset in range(per_row) for kind in kinds)
+    if _shows_column(families):
+        yield [guard(str(families.column))] * len(family)
+
+
+def _shows_theta(report: Report) -> bool:
+    return isinstance(report.decisions.design.theta, np.ndarray)  # one for each family
+
+
+def _shows_column(families: FileFamilies) -> bool:
+    """In wide data the other names say it, and the only column of a list needs no naming."""
+    return isinstance(families.column, str | int) and families.sheet.width > 1
 
 
 def _joined(*parts: str) -> str:
@@ -91,7 +109,7 @@ def _name(families: FileFamilies, column: int) -> str:
     return families.sheet.name(column) or ("p" if is_only_p else f"column{column + 1}")
 
 
-def _header(families: FileFamilies, added: tuple[str, ...]) -> list[str]:
+def _header(families: FileFamilies, added: Iterable[str]) -> list[str]:
     """The user's names, then ours; one that is taken gets a prefix."""
     sheet = families.sheet
     header = list(sheet.header or (_name(families, column) for column in range(sheet.width)))
