@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from butables.cli.files.caps import check_size
 from butables.cli.files.cells import is_missing, is_number, is_whole, read_cell
-from butables.cli.files.names import fold, names_p_values, quote, tidy
+from butables.cli.files.names import fold, names_p_values, names_words, quote, tidy
 from butables.cli.files.packed import Row, Rows
 from butables.cli.files.sheet import Sheet
 from butables.cli.files.shift import lined_up_header
@@ -42,8 +42,9 @@ def _find_header(top: Rows, wanted: Sequence[str]) -> int | None:
     names = {fold(name) for name in wanted if not is_number(name)}
     filled = [sum(bool(cell.strip()) for cell in row) for row in top]
     is_data = [_is_data(row[:_SAMPLE_CELLS]) for row in top]
-    if len(top) > 1 and _is_numbered_header(top):
-        return 0
+    first = is_data.index(True) if True in is_data else 0
+    if max(filled[:first], default=0) < filled[first] and _is_numbered_header(top[first:]):
+        return first
     typical = sorted(filled)[len(filled) // 2]
 
     def rank(index: int) -> tuple[bool, int]:
@@ -65,10 +66,22 @@ def _find_header(top: Rows, wanted: Sequence[str]) -> int | None:
     return max(candidates, key=rank, default=None)
 
 
-def _is_numbered_header(top: Rows) -> bool:
+def _is_numbered_header(rows: Rows) -> bool:
     """pandas' 0,1 over two columns of fractions. As data, it would be two extreme p-values."""
-    below = (cell for row in top[1:] for cell in row[:2] if is_number(cell))
-    return tuple(map(str.strip, top[0])) == ("0", "1") and not is_whole(next(below, "0"))
+    cells = [cell.strip() for cell in rows[0][:_SAMPLE_CELLS]]
+    columns = [column for column, cell in enumerate(cells) if is_number(cell)]
+    if [cells[column] for column in columns] != ["0", "1"]:
+        return False
+    for column in columns:
+        below = (row[column] for row in rows[1:] if column < len(row) and is_number(row[column]))
+        if is_whole(next(below, "0")):
+            return False
+    if all(not cell or is_number(cell) or names_words(cell) for cell in cells):
+        return True
+    raise ValueError(
+        f"{quote(' '.join(cells))} may be a header that numbers its columns, or p-values; "
+        "give its line with --header-line, or --header-line 0 if there is no header"
+    )
 
 
 def _is_data(row: Row) -> bool:

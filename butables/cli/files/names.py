@@ -55,6 +55,8 @@ def fold(text: str) -> str:
     """Without the differences that are usually slips: case, width, spacing, a final period."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\ufeff", "")
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     return " ".join(text.casefold().split()).removesuffix(".0").removesuffix(".")
 
 

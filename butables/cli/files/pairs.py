@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from butables.cli.files.caps import check_size
 from butables.cli.files.cells import is_missing, is_number, read_cell
-from butables.cli.files.names import quote, tidy
+from butables.cli.files.names import fold, quote, tidy
 from butables.cli.files.packed import Row, Rows
 from butables.cli.files.sheet import Sheet
 
@@ -26,8 +26,11 @@ class Matrix(NamedTuple):
 
 def is_pairwise(sheet: Sheet) -> bool:
     """Whether rows and columns are the same groups, with each pair's value once or mirrored."""
-    matrix = _matrix(sheet)
-    if matrix is None or len(matrix.names) < (2 if matrix.is_named else 3):
+    return any(_looks_pairwise(sheet, matrix) for matrix, _ in _readings(sheet))
+
+
+def _looks_pairwise(sheet: Sheet, matrix: Matrix) -> bool:
+    if len(matrix.names) < (2 if matrix.is_named else 3):
         return False
     groups = range(min(len(matrix.names), _SAMPLE_GROUPS))
     rows = (_row(sheet, matrix, group) for group in groups)
@@ -45,10 +48,11 @@ def is_pairwise(sheet: Sheet) -> bool:
 
 def as_pairs(sheet: Sheet) -> tuple[Sheet, list[int]]:
     """Long data with a row for each pair, and the columns that it came from."""
-    matrix = _matrix(sheet)
+    readings = _readings(sheet)
+    matrix = next((matrix for matrix, is_sure in readings if is_sure), None)
     if matrix is None or len(matrix.names) < 2:
         raise ValueError(
-            "--pairs needs a matrix whose rows and columns are the same groups; "
+            "--pairs needs a matrix whose rows and columns are the same groups, spelled alike; "
             "a table with a row for each pair needs no option"
         )
     n, used = len(matrix.names), [column for column in matrix.columns if column is not None]
@@ -86,42 +90,51 @@ def as_pairs(sheet: Sheet) -> tuple[Sheet, list[int]]:
     ), used
 
 
-def _matrix(sheet: Sheet) -> Matrix | None:
+def _readings(sheet: Sheet) -> Iterator[tuple[Matrix, bool]]:
+    """The ways to match rows with columns, and whether the names bear each out."""
     n = len(sheet.rows)
     if not n <= sheet.width <= n + 4:
-        return None
+        return
     # A Markdown table begins and ends with an empty column.
     used = [c for c in range(sheet.width) if sheet.name(c) or _is_filled(sheet, c)]
     if sheet.header is None and sheet.width == n:
         used = list(range(n))
     if not used:
-        return None
-    labels = [tidy(cell) for cell in sheet.column(used[0])]
-    row_of = {_key(label): row for row, label in enumerate(labels)}
-    column_of = {_key(sheet.name(column)): column for column in used[1:]}
-    names = {_key(name): name for name in (*map(sheet.name, used[1:]), *labels)}
-    is_distinct = len(row_of) == n and len(column_of) == len(used) - 1 and "" not in names
-    # R drops the first row and the last column; others drop only one, or the opposite two.
-    if (
-        is_distinct
-        and len(names) <= min(n, len(column_of)) + 1
-        and row_of.keys() & column_of.keys()
-    ):
-        keys = list(names) if len(column_of) >= n else list({**row_of, **column_of})
-        return Matrix(
-            [names[key] for key in keys],
-            [row_of.get(key) for key in keys],
-            [column_of.get(key) for key in keys],
-            not all(map(str.isdecimal, keys)),
-        )
+        return
+    labels, heads = list(map(tidy, sheet.column(used[0]))), list(map(sheet.name, used[1:]))
+    if matrix := _by_name(labels, heads, used[1:]):
+        # Only a triangle can lack a row or a column; in a full matrix, a name is misspelled.
+        is_whole = None not in matrix.rows + matrix.columns
+        yield matrix, is_whole or _looks_pairwise(sheet, matrix)
     if len(used) == n and all(map(read_cell, labels)):
         groups = [sheet.name(column) or str(number) for number, column in enumerate(used, 1)]
-        return Matrix(groups, list(range(n)), list(used), False)
-    if len(used) == n + 1 and (not sheet.name(used[0]) or not any(map(is_number, labels))):
-        heads = [sheet.name(column).strip("VX([,])") for column in used[1:]]
-        if heads in ([""] * n, *([str(i + first) for i in range(n)] for first in (0, 1))):
-            return Matrix(labels, list(range(n)), list(used[1:]), False)
-    return None
+        yield Matrix(groups, list(range(n)), list(used), False), True
+    if len(used) == n + 1:
+        numbers = [head.strip("VX([,])") for head in heads]
+        is_numbered = numbers in ([""] * n, *([str(i + one) for i in range(n)] for one in (0, 1)))
+        is_alike = list(map(fold, heads)) == list(map(fold, labels))
+        yield Matrix(labels, list(range(n)), list(used[1:]), False), is_numbered or is_alike
+
+
+def _by_name(labels: list[str], heads: list[str], columns: list[int]) -> Matrix | None:
+    row_of = {_key(label): row for row, label in enumerate(labels)}
+    column_of = dict(zip(map(_key, heads), columns, strict=True))
+    names = {_key(name): name for name in (*heads, *labels)}
+    is_distinct = len(row_of) == len(labels) and len(column_of) == len(heads) and "" not in names
+    # R drops the first row and the last column; others drop only one, or the opposite two.
+    is_near = len(names) <= min(len(labels), len(heads)) + 1 and row_of.keys() & column_of.keys()
+    if not (is_distinct and is_near):
+        return None
+    by_columns = len(heads) > len(labels) or (
+        len(heads) == len(labels) and _key(labels[0]) in column_of
+    )
+    keys = list(names if by_columns else {**row_of, **column_of})
+    return Matrix(
+        [names[key] for key in keys],
+        [row_of.get(key) for key in keys],
+        [column_of.get(key) for key in keys],
+        not all(map(str.isdecimal, keys)),
+    )
 
 
 def _is_filled(sheet: Sheet, column: int) -> bool:

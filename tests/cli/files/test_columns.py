@@ -51,6 +51,8 @@ def test_a_column_by_name_or_number():
         ("[[0.1, 0.2], [0.3, 0]]", "12"),
         ("1,0.1,0.2\n2,0.3,0", "12"),
         ('"","V1","V2"\n"1",0.1,0.2\n"2",0.3,0', "12"),
+        ("outcome,0,1\nA,0.1,0.2\nB,0.3,0", "AB"),
+        ("Title\n0,1\n0.1,0.2\n0.3,0", "12"),
         (",0,1\n0,0.1,0.2\n1,0.3,0", "01"),
         ("study,a,b\n0,0.1,0.2\n1,0.3,0", "01"),
         ("ID,a,b\n0.5,0.1,0.2\n0.6,0.3,0", ["0.5", "0.6"]),
@@ -67,6 +69,7 @@ def test_row_numbers_labels_and_counts_are_not_p_values(text, names):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("g,0,1\nA,0.1,0.2", "'g 0 1' may be a header"),
         ("g,male,a\nA,0,0.1\nB,1,0.2", "'male' holds only 0 or 1"),
         ("g,effect,p1,p2\nA,0.5,0.1,0.2", "not all of the columns"),
         ("a,b,c\n0.1,5,0.3", "column 'b': '5' is not"),

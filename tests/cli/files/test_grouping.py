@@ -16,7 +16,9 @@ def test_names_that_join_alike_stay_apart():
     assert len(read("a,b,p\nx / y,z,0.1\nx,y / z,0.2", by=["a", "b"])) == 2
 
 
-@pytest.mark.parametrize("slip", ["ARM 1", "arm 1.", "arm  1", "\uff41rm 1", "arm 1\u200b"])
+@pytest.mark.parametrize(
+    "slip", ["ARM 1", "arm 1.", "arm  1", "\uff41rm 1", "arm 1\u200b", "\x1b[32marm 1"]
+)
 def test_a_slip_does_not_split_a_family(slip):
     text = f"g,p\narm 1,0.1\n{slip},0.2"
     with pytest.raises(ValueError, match=r"'arm 1' in line 2 but .* in line 3"):

@@ -9,6 +9,8 @@ MATRICES = {
     "R": '"","a","b"\n"b",0.02,NA\n"c",0.03,0.04',
     "R, printed": "  a    b   \nb 0.02 -   \nc 0.03 0.04",
     "rows in another order": ",a,b,c\nc,0.03,0.04,1\na,1,0.02,0.03\nb,0.02,1,0.04",
+    "upper, without a row and a column": ",b,c\na,0.02,0.03\nb,,0.04",
+    "capitals": ",A,B,C\na,1,0.02,0.03\nb,0.02,1,0.04\nc,0.03,0.04,1",
     "no row names": "a,b,c\n1,0.02,0.03\n0.02,1,0.04\n0.03,0.04,1",
     "Markdown": "| |a|b|c|\n|-|-|-|-|\n|a|-|0.02|0.03|\n|b| |-|0.04|\n|c| | |-|",
 }
@@ -46,6 +48,8 @@ def test_wide_data_may_be_square():
     [
         (MATRICES["full"].replace("b,0.02", "b,0.06"), "'0.02' for 'a' and 'b' but '0.06'"),
         (MATRICES["upper"].replace("0.04", ""), "line 4.*missing"),
+        (MATRICES["full"].replace("\na,", "\nx,"), "spelled alike"),
+        (MATRICES["full"] + "\nmean,0.35,0.35,0.36", "--pairs needs a matrix"),
         ("pair,p\nab,0.1\nac,0.2\nbc,0.3", "--pairs needs a matrix"),
         ("pair,p\nab,0.1\nac,0.2", "--pairs needs a matrix"),
     ],
