@@ -34,7 +34,7 @@ def with_header(sheet: Sheet, wanted: Sequence[str], header_line: int | None) ->
             sheet = _split_at(sheet, index)
     if not any(sheet.rows.lengths()):
         sheet.check_saved(sheet.unsaved)
-        raise ValueError("there is a header but no p-values" if sheet.header else "it is empty")
+        raise ValueError("there is a header but no data" if sheet.header else "it is empty")
     return _squared(sheet)
 
 

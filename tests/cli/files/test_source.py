@@ -98,7 +98,7 @@ def test_typed_values(typed):
     ("content", "message"),
     [
         ("", "it is empty"),
-        ("name,p\n", "a header but no p-values"),
+        ("name,p\n", "a header but no data"),
         ("name,p\nA,0,001\nB,0,001", "line 2 has 3 cells where 2 are expected"),
         ("name,p\nA,0.1\nB,0,2", "line 3 has 3 cells"),
         ('name,p\n"A,0.1\n"B,0.2\nC,0.3', "line 2 has an unmatched quote"),
