@@ -171,7 +171,7 @@ def count_table(runs):
 @click.option(
     "--runs",
     type=click.IntRange(min=8),
-    default=200_000,
+    default=100_000,
     show_default=True,
     help="Experiments for each figure; the costlier ones take a half or a quarter as many.",
 )

@@ -157,6 +157,9 @@ def refuse_duplicates(labels: Sequence[object] | None) -> None:
 
 
 def _read_sample(sample: Any, source: str, nan_policy: str) -> Floats:
+    is_plain = type(sample) is np.ndarray and sample.dtype == float and sample.ndim == 1
+    if is_plain and np.isfinite(sample).all():
+        return np.asarray(sample)
     rows, layout, *_ = read_numbers(sample, Quantity(source, "observations"), None, nan_policy)
     if layout.pooled_shape:
         raise ValueError(

@@ -150,11 +150,13 @@ def _warn_of_unequal_variances(
     own = squares[judged] / own_df
     others = np.maximum(squares.sum() - squares[judged], 0) / other_df
     ratios = np.maximum(own, 1e-100) / np.maximum(others, 1e-100)
-    # Heavy tails make a variance less certain, as if it had fewer degrees of freedom (Box, 1953).
-    below = fdtr(own_df / (1 + kurtosis / 2), other_df / (1 + kurtosis / 2), ratios)
     high = (ratios > _FAR_RATIO) & (other_df + 1 >= _FEWEST_FOR_LOW_VARIANCE)
     low = (ratios < 1 / _FAR_RATIO) & (own_df + 1 >= _FEWEST_FOR_LOW_VARIANCE)
-    chances = np.select([high, low], [1 - below, below], 1.0)
+    if not (high | low).any():
+        return
+    # Heavy tails make a variance less certain, as if it had fewer degrees of freedom (Box, 1953).
+    below = fdtr(own_df / (1 + kurtosis / 2), other_df / (1 + kurtosis / 2), ratios)
+    chances = np.where(high, 1 - below, np.where(low, below, 1.0))
     i = int(chances.argmin())
     if 2 * len(judged) * chances[i] < _FAR_CHANCE:
         warn_caller(
