@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import TextIO
 
 from butables.cli.files.caps import MAX_COLUMNS, MAX_LINE, check_size
 from butables.cli.files.cells import is_number
@@ -76,8 +77,14 @@ def read_delimited(content: bytes, progress: Progress) -> Sheet:
 
 
 def _lines(content: bytes, delimiter: str, first: int) -> Iterator[str]:
-    """Without the NULs that pad fixed-width cells. Anywhere else they are damage."""
     stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
+    half = MAX_COLUMNS // 2
+    are_short = all(content.find(b"\n", i - half, i) >= 0 for i in range(half, len(content), half))
+    return stream if are_short and b"\0" not in content else _checked(stream, delimiter, first)
+
+
+def _checked(stream: TextIO, delimiter: str, first: int) -> Iterator[str]:
+    """Without the NULs that pad fixed-width cells. Anywhere else they are damage."""
     for number, line in enumerate(iter(partial(stream.readline, MAX_LINE + 1), ""), first):
         if len(line) > MAX_COLUMNS:
             gaps = line.count(delimiter) - line.count("  ") * 2 * (delimiter == " ")

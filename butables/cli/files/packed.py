@@ -1,9 +1,10 @@
 """Many short texts in one buffer. As Python objects, each would cost some 60 bytes more."""
 
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice, repeat
 from typing import overload
 
 from butables.cli.files.caps import check_size
@@ -11,8 +12,9 @@ from butables.cli.files.caps import check_size
 Row = tuple[str, ...]
 
 _BETWEEN_CELLS = "\0"  # which no reader lets into a cell
+_END = b"\xff"  # which UTF-8 never holds
 _LOSSLESS = "surrogatepass"  # JSON can spell half a character
-_BLOCK_TEXTS, _BLOCK_CHARACTERS = 4096, 2**18
+_BLOCK_TEXTS, _BLOCK_BYTES, _BLOCK_CHARACTERS = 4096, 2**14, 2**18
 
 
 class Texts:
@@ -21,7 +23,9 @@ class Texts:
     def __init__(self, texts: Iterable[str]) -> None:
         self._content, self._edges = bytearray(), array("I", [0])
         remaining = iter(texts)
-        while block := [text.encode(errors=_LOSSLESS) for text in islice(remaining, _BLOCK_TEXTS)]:
+        while block := [
+            t.encode("utf-8", _LOSSLESS) + _END for t in islice(remaining, _BLOCK_TEXTS)
+        ]:
             self._edges.extend(accumulate(map(len, block), initial=self._edges.pop()))
             self._content += b"".join(block)
 
@@ -29,15 +33,27 @@ class Texts:
         return len(self._edges) - 1
 
     def __getitem__(self, index: int) -> str:
-        start, stop = self._edges[index], self._edges[index + 1]
+        start, stop = self._edges[index], self._edges[index + 1] - 1
         return self._content[start:stop].decode("utf-8", _LOSSLESS)
 
     def __iter__(self) -> Iterator[str]:
-        return self.at(range(len(self)))
+        return self.between(0, len(self))
+
+    def between(self, start: int, stop: int) -> Iterator[str]:
+        """Faster than `at`: a block is cut and decoded without a step in Python for each text."""
+        parts = chain.from_iterable(self._blocks(start, stop))
+        return map(bytes.decode, parts, repeat("utf-8"), repeat(_LOSSLESS))
+
+    def _blocks(self, start: int, stop: int) -> Iterator[list[bytes]]:
+        edges = self._edges
+        while start < stop:
+            end = bisect_left(edges, edges[start] + _BLOCK_BYTES, start + 1, stop)
+            yield bytes(self._content[edges[start] : edges[end] - 1]).split(_END)
+            start = end
 
     def at(self, indices: Iterable[int]) -> Iterator[str]:
         content, edges = self._content, self._edges
-        return (content[edges[i] : edges[i + 1]].decode("utf-8", _LOSSLESS) for i in indices)
+        return (content[edges[i] : edges[i + 1] - 1].decode("utf-8", _LOSSLESS) for i in indices)
 
 
 @dataclass(frozen=True)
@@ -80,21 +96,19 @@ class Rows(Sequence[Row]):
     def __getitem__(self, index: int | slice) -> "Row | Rows":
         if isinstance(index, slice):
             return replace(self, _indices=self._indices[index])
-        return next(self._unpacked([self._indices[index]]))
+        return next(self.at([index]))
 
     def __iter__(self) -> Iterator[Row]:
-        return self._unpacked(self._indices)
+        return self._unpacked(self._lines.between(self._indices.start, self._indices.stop))
 
     def at(self, indices: Iterable[int]) -> Iterator[Row]:
-        return self._unpacked(map(self._indices.__getitem__, indices))
+        return self._unpacked(self._lines.at(map(self._indices.__getitem__, indices)))
 
-    def _unpacked(self, indices: Iterable[int]) -> Iterator[Row]:
-        width = self.width
-        for line in self._lines.at(indices):
-            row = tuple(line.split(_BETWEEN_CELLS))
-            if width is not None and len(row) != width:
-                row = row[:width] + ("",) * (width - len(row))
-            yield row
+    def _unpacked(self, lines: Iterable[str]) -> Iterator[Row]:
+        rows: Iterator[Row] = map(tuple, map(str.split, lines, repeat(_BETWEEN_CELLS)))
+        if (width := self.width) is None:
+            return rows
+        return (row[:width] + ("",) * (width - len(row)) for row in rows)
 
     def lengths(self) -> set[int]:
         """Of the rows as they were written."""
