@@ -84,7 +84,7 @@ def cover(
     shared = surface.design.method == "bu" and not is_counted(surface.design)
     errors = _SHARED_ERRORS if shared else _SEPARATE_ERRORS
     first = meter.look("margin", surface, points, scramble)
-    too_noisy = partial(_too_noisy, surface.design)
+    too_noisy = partial(_too_noisy, surface)
     precise = meter.refine("margin", surface, first, scramble, _LOOKS, too_noisy)
     excess = precise.size + errors * precise.error - _CEILING
     if find_headroom:
@@ -102,10 +102,10 @@ def cover(
     return surface
 
 
-def _too_noisy(design: Design, measured: Measurement) -> Bools:
+def _too_noisy(surface: Surface, measured: Measurement) -> Bools:
     wanted = np.full(len(measured.points), _ERROR_ELSEWHERE)
     for region in (NEAR_CORE, CORE):
-        wanted[region.holds(design, measured.points, with_border=True)] = region.error
+        wanted[region.draws_on(surface, measured.points)] = region.error
     return (measured.error > wanted) & (measured.bound > 1)
 
 

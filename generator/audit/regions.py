@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from butables.design.design import Design
-from butables.design.model import Bools
+from butables.design.model import Bools, Floats
+from butables.storage.surface import Surface
 
 from ..sizes.measure import Points
 
 _ALPHAS = (1e-3, 0.25)
 _HIGHEST_WEIGHT = 0.5
-# A node's margin comes from the cells around it, which reach this far past a region's edge.
-_ALPHA_REACH, _THETA_REACH = (0.4, 1.3), 0.93
 
 
 @dataclass(frozen=True)
@@ -19,14 +20,28 @@ class Region:
     aim: float  # the size/alpha to stay above
     error: float  # the standard error/alpha that is worth more samples
 
-    def holds(self, design: Design, points: Points, *, with_border: bool = False) -> Bools:
-        below, above = _ALPHA_REACH if with_border else (1, 1)
-        weakest = self.weakest_theta * (_THETA_REACH if with_border else 1)
+    def holds(self, design: Design, points: Points) -> Bools:
         alphas = points["alpha"]
-        inside: Bools = (alphas >= below * _ALPHAS[0]) & (alphas <= above * _ALPHAS[1])
-        inside &= points["theta"] <= weakest
-        inside &= design.method == "bu" and design.interpolated and design.weight <= _HIGHEST_WEIGHT
-        return inside
+        inside: Bools = (alphas >= _ALPHAS[0]) & (alphas <= _ALPHAS[1])
+        return inside & (points["theta"] <= self.weakest_theta) & _has_regions(design)
+
+    def draws_on(self, surface: Surface, points: Points) -> Bools:
+        """The points that set a margin inside the region, which reach a little past its edges."""
+        near = _near(surface.alpha, *_ALPHAS, points["alpha"])
+        near &= _near(surface.theta, -np.inf, self.weakest_theta, points["theta"])
+        return near & _has_regions(surface.design)
+
+
+def _has_regions(design: Design) -> bool:
+    return design.method == "bu" and design.interpolated and design.weight <= _HIGHEST_WEIGHT
+
+
+def _near(nodes: Floats, low: float, high: float, values: Floats) -> Bools:
+    """Whether each value is in a cell beside a node that low..high is interpolated from."""
+    if high < nodes[0] or low > nodes[-1]:
+        return np.zeros(len(values), bool)
+    below, above = nodes[nodes <= low][:-1], nodes[nodes >= high][1:]
+    return (values > below.max(initial=-np.inf)) & (values < above.min(initial=np.inf))
 
 
 CORE = Region(weakest_theta=-2.5, aim=0.998, error=1.2e-4)

@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 from unequal_reference import run_serially
 
-from butables.generator.audit.margin import cover, headroom
+from butables.generator.audit.margin import _spread, cover, headroom
+from butables.generator.audit.regions import CORE
+from butables.generator.sizes.grid import alpha_centres, centres_of
 from butables.generator.sizes.measure import Measurement, Meter, grid_points
 from butables.generator.sizes.points import Scramble
 from butables.storage.table import load_table
@@ -52,3 +54,14 @@ def test_a_rise_is_measured_again_even_when_it_is_small():
     covered = cover(low, points, Optimist(run_serially), Scramble(1, ()))
     sizes = meter.look("", covered, points, Scramble(2, ())).size
     assert 0.998 < sizes.min() <= sizes.max() < 1
+
+
+def test_every_probe_that_sets_a_margin_in_the_core_is_measured_finely():
+    surface = load_table().designs["bu-mix-0.5"]
+    alphas = np.union1d(surface.alpha, alpha_centres(surface.alpha))
+    probes = grid_points(2, alphas, np.union1d(surface.theta, centres_of(surface.theta)))
+    rough = ~CORE.draws_on(surface, probes)
+    widened = replace(surface, margin=_spread(surface, probes, rough.astype(float)))
+    for alpha in (1e-3, 0.25):
+        assert widened.fix_last_axes(alpha, -2.5)[1].max() == 0
+    assert widened.fix_last_axes(5e-4, -2.5)[1].max() > 0
