@@ -41,7 +41,9 @@ def _near(nodes: Floats, low: float, high: float, values: Floats) -> Bools:
     if high < nodes[0] or low > nodes[-1]:
         return np.zeros(len(values), bool)
     below, above = nodes[nodes <= low][:-1], nodes[nodes >= high][1:]
-    return (values > below.max(initial=-np.inf)) & (values < above.min(initial=np.inf))
+    near: Bools = values > below.max(initial=-np.inf)
+    near &= values < above.min(initial=np.inf)
+    return near
 
 
 CORE = Region(weakest_theta=-2.5, aim=0.998, error=1.2e-4)
