@@ -28,6 +28,7 @@ from butables.rules.walk_curves import Curves
 
 # Beyond this length the levels before the first pass are solved in NumPy.
 _SHORT_FAMILY = 32
+_CHUNK_STEPS = 512
 
 _Stair = tuple[float, float, Any]
 
@@ -125,10 +126,12 @@ def _solve_opening(terms: Terms, curves: Curves) -> tuple[int, Floats]:
     controls = curves.controls(levels) + log_products[levels, None]
     reference = controls[:, controls.sum(axis=0).argmin(axis=0), np.arange(curves.cells)]
     contends = (controls <= reference[:, None]).any(axis=0).T
-    which, level = np.nonzero(contends[cells[pending]])
-    step, level = pending[which], levels[level]
-    cell, shortfall = cells[step], shortfalls[step] - log_products[level]
-    crosses = shortfall >= curves.at_nodes[level, cell]
-    found = curves.crossings(level[crosses], cell[crosses], shortfall[crosses])
-    np.maximum.at(earliest, step[crosses], found)
+    for first in range(0, pending.size, _CHUNK_STEPS):
+        chunk = pending[first : first + _CHUNK_STEPS]
+        which, level = np.nonzero(contends[cells[chunk]])
+        step, level = chunk[which], levels[level]
+        cell, shortfall = cells[step], shortfalls[step] - log_products[level]
+        crosses = shortfall >= curves.at_nodes[level, cell]
+        found = curves.crossings(level[crosses], cell[crosses], shortfall[crosses])
+        np.maximum.at(earliest, step[crosses], found)
     return start, earliest

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import made_up_surface
+from reference import made_up_surface, two_group_p
 from scipy.special import ndtr
 
 import butables
@@ -137,3 +137,16 @@ def test_both_roundings_reach_the_same_grid_point():
     assert rounded.tolist() == [one_grid_above(alpha) for alpha in alphas.tolist()]
     assert ((alphas <= rounded) & (rounded < alphas * (1 + 1e-6))).all()
     assert_array_equal(grid_above(rounded), rounded)
+
+
+@pytest.mark.parametrize("objective", ["mix", "single"])
+def test_thousands_of_values_are_where_the_decisions_turn(no_search, objective):
+    p = np.sort(two_group_p(np.random.default_rng(0), 4000, theta=-4.8))
+    result = butables.apply(p, objective=objective)
+    design = {"objective": objective, "theta": result.theta}
+    ranks = np.flatnonzero(~result.adjusted_is_bound)
+    assert ranks.size > 1000
+    for rank in ranks[::50]:
+        alpha = float(result.adjusted[rank])
+        assert butables.apply(p, alpha, **design).reject[rank]
+        assert not butables.apply(p, alpha * (1 - 1e-6), **design).reject[rank]
