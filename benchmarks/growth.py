@@ -29,6 +29,7 @@ print(peak * (1 if sys.platform == "darwin" else 1024))
 def report() -> Iterator[str]:
     yield header("Work", "Time", "Growth", "Peak memory", "Growth")
     yield _compare("`apply`, K = 10³ → 10⁴", _applied(1, 10**3), _applied(1, 10**4))
+    yield _compare("`multipletests`, K = 10³ → 10⁴", _adjusted(10**3), _adjusted(10**4))
     yield _compare(
         "`apply`, Hommel, K = 10⁵ → 10⁶", _applied(1, 10**5, "hommel"), _applied(1, 10**6, "hommel")
     )
@@ -51,6 +52,11 @@ def _applied(families: int, k: int, method: str = "bu") -> Usage:
     work = partial(butables.apply, two_group(families, k).squeeze(), method=method)
     (taken,) = race(work, rounds=3 if families * k > 10**4 else 201)
     return taken, peak_bytes(work)[0]
+
+
+def _adjusted(k: int) -> Usage:
+    work = partial(butables.multipletests, two_group(1, k)[0])
+    return race(work, rounds=21)[0], peak_bytes(work)[0]
 
 
 def _file(rows: int) -> Usage:

@@ -74,6 +74,16 @@ def header(*cells: str) -> str:
     return row(*cells) + "\n" + "|---" * len(cells) + "|"
 
 
+COMPARISONS = header("Work", "Ours", "Against", "Ratio")
+
+
+def compared(work: str, ours: float, rival: str, theirs: float) -> str:
+    """A row under `COMPARISONS`."""
+    ratio = f"{three_digits(max(ours / theirs, theirs / ours))}×"
+    shown = f"{ratio} faster" if ours < theirs else f"{ratio} its time"
+    return row(work, duration(ours), f"{rival}, {duration(theirs)}", shown)
+
+
 TARGETS = header("Work", "Ours", "Against", "Ratio", "Target", "Met")
 
 

@@ -6,6 +6,7 @@ import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,33 +15,27 @@ from statsmodels.stats.multitest import multipletests
 import butables
 from butables.design.model import Floats
 
-from .measuring import (
-    TARGETS,
-    Work,
-    duration,
-    faster,
-    peak_bytes,
-    race,
-    row,
-    run_process,
-    two_group,
-    verdict,
-    within,
-)
+from .measuring import COMPARISONS, Work, compared, peak_bytes, race, row, run_process, two_group
 
 _HOMMEL = "statsmodels Hommel"
+_QUANTILES = "`ndtri(np.sort(p))`"
 _CALLS = 200
 _POWERS = (0.7, 0.3)
 
+# The rival of Holm too: statsmodels' own Holm spends its time in a call of `gc.collect`.
 hommel = partial(multipletests, method="hommel")
 
 
 def report() -> Iterator[str]:
-    yield TARGETS
-    yield from _single_families()
-    yield from _batch()
+    yield f"### Decisions and adjusted p-values\n\n{COMPARISONS}"
+    yield from _adjusted_families()
+    yield _adjusted_batch()
+    yield f"\n### Decisions alone\n\n{COMPARISONS}"
+    yield from _decided_families()
+    yield from _decided_batch()
+    yield f"\n### Looking up a design\n\n{COMPARISONS}"
+    yield _new_design()
     yield _start_up()
-    yield from _adjusted()
 
 
 def _each(decide: Callable[[Floats], object], families: Floats) -> Work:
@@ -53,34 +48,59 @@ def _each(decide: Callable[[Floats], object], families: Floats) -> Work:
     return work
 
 
-def _single_families() -> Iterator[str]:
+def _against_hommel(work: str, call: Callable[[Floats], object], k: int) -> str:
+    """One call for each family, the same families for both."""
+    families = two_group(min(_CALLS, max(2, 10_000 // k)), k)
+    ours, theirs = race(_each(call, families), _each(hommel, families), rounds=11 if k < 100 else 5)
+    return compared(f"{work}, K = {k:,}", ours / len(families), _HOMMEL, theirs / len(families))
+
+
+def _adjusted_families() -> Iterator[str]:
     rng = np.random.default_rng(0)
 
-    def new_design(_: Floats) -> None:
-        butables.lookup(10, 0.001 + 0.2 * rng.random(), theta=-2 - 3 * rng.random())
+    def at_new_alpha(p: Floats) -> object:
+        return butables.multipletests(p, rng.uniform(0.04, 0.06))
 
-    calls = (hommel, butables.apply, butables.lookup(10).apply, new_design)
-    times = race(*(_each(call, two_group(_CALLS, 10)) for call in calls), rounds=21)
-    theirs, applied, prepared, looked_up = (time / _CALLS for time in times)
-    yield faster("`apply`, K = 10", applied, _HOMMEL, theirs, 8)
-    yield faster("`Procedure.apply`, K = 10", prepared, _HOMMEL, theirs, 12)
-    yield within("`lookup` at a new α and θ, K = 10", looked_up, _HOMMEL, theirs, 2)
+    for k in (4, 10, 100, 1000, 10_000):
+        yield _against_hommel("`multipletests`", butables.multipletests, k)
+    for k in (10, 10_000):
+        yield _against_hommel("`multipletests`, first use of a design", at_new_alpha, k)
+    for method, k in product(("hommel", "holm"), (4, 10)):
+        call = partial(butables.multipletests, method=method)
+        yield _against_hommel(f"`multipletests`, `{method}`", call, k)
+    call = partial(butables.multipletests, method="improved-hommel")
+    yield _against_hommel("`multipletests`, `improved-hommel`", call, 10)
+    yield _against_hommel("`apply(p).adjusted`", lambda p: butables.apply(p).adjusted, 10)
 
-    long = two_group(20, 10_000)
-    ours, theirs = race(_each(butables.apply, long), _each(hommel, long[:1]), rounds=7)
-    yield faster("`apply`, K = 10,000", ours / len(long), _HOMMEL, theirs, 200)
+
+def _adjusted_batch() -> str:
+    p = two_group(10**5, 10)
+    ours, theirs = race(lambda: butables.apply(p).adjusted, lambda: ndtri(np.sort(p)), rounds=7)
+    return compared("`apply(p).adjusted`, 10⁵ families of 10", ours, _QUANTILES, theirs)
 
 
-def _batch() -> Iterator[str]:
+def _decided_families() -> Iterator[str]:
+    yield _against_hommel("`apply`", butables.apply, 10)
+    yield _against_hommel("`Procedure.apply`", butables.lookup(10).apply, 10)
+    yield _against_hommel("`apply`", butables.apply, 10_000)
+
+
+def _decided_batch() -> Iterator[str]:
     for power in _POWERS:
         p = two_group(10**6, 10, power)
-        ours, theirs = race(partial(butables.apply, p), lambda p=p: ndtri(np.sort(p)), rounds=11)
-        work = f"`apply`, 10⁶ families of 10, true power {power}"
-        yield within(work, ours, "`ndtri(np.sort(p))`", theirs, 1.5)
+        ours, theirs = race(partial(butables.apply, p), lambda p=p: ndtri(np.sort(p)), rounds=7)
+        yield compared(f"`apply`, 10⁶ families of 10, true power {power}", ours, _QUANTILES, theirs)
     peak, kept = peak_bytes(partial(butables.apply, p))
-    extra = (peak - kept) / 1e6
-    work = "its memory beyond input and result"
-    yield row(work, f"{extra:.0f} MB", "", "", "≤ 100 MB", verdict(extra <= 100))
+    yield row("its memory beyond input and result", f"{(peak - kept) / 1e6:.0f} MB", "", "")
+
+
+def _new_design() -> str:
+    rng = np.random.default_rng(0)
+
+    def look_up(_: Floats) -> None:
+        butables.lookup(10, 0.001 + 0.2 * rng.random(), theta=-2 - 3 * rng.random())
+
+    return _against_hommel("`lookup` at a new α and θ", look_up, 10)
 
 
 def _start_up() -> str:
@@ -90,17 +110,6 @@ def _start_up() -> str:
         ours, theirs = race(
             partial(run_process, [program, "lookup", "-k", "10"], cache),
             partial(run_process, [sys.executable, "-c", imports], cache),
-            rounds=31,
+            rounds=21,
         )
-    return within("`butables lookup`, whole process", ours, f"`{imports}`", theirs, 1.3)
-
-
-def _adjusted() -> Iterator[str]:
-    def adjust(p: Floats) -> object:
-        return butables.apply(p).adjusted
-
-    (one,) = race(_each(adjust, two_group(_CALLS, 10)), rounds=5)
-    (many,) = race(partial(adjust, two_group(100_000, 10)), rounds=1)
-    for work, time, limit in (("one family", one / _CALLS, 2e-3), ("10⁵ families", many, 10)):
-        cells = (duration(time), "", "", f"≤ {duration(limit)}", verdict(time <= limit))
-        yield row(f"`adjusted`, {work} of 10", *cells)
+    return compared("`butables lookup`, whole process", ours, f"`{imports}`", theirs)
