@@ -25,11 +25,13 @@ sys.meta_path.append(MovedModules())
 __all__ = [
     "AssumptionWarning",
     "AuditError",
+    "ControlProcedure",
     "ControlResult",
     "FamilyWarning",
     "MissingExtraError",
     "Procedure",
     "Result",
+    "StatisticResult",
     "TableError",
     "TableRangeError",
     "__version__",
@@ -38,6 +40,7 @@ __all__ = [
     "against_control_from_stats",
     "against_control_from_t",
     "apply",
+    "apply_statistics",
     "generate",
     "lookup",
     "multipletests",
@@ -47,14 +50,17 @@ __all__ = [
 
 # Each is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
+    "ControlProcedure": "api.control_procedure",
     "ControlResult": "api.control_result",
     "Procedure": "api.procedure",
     "Result": "api.result",
+    "StatisticResult": "api.statistic_result",
     "against_control": "api.control",
     "against_control_from_counts": "api.control",
     "against_control_from_stats": "api.control",
     "against_control_from_t": "api.control",
     "apply": "api.entry",
+    "apply_statistics": "api.statistics",
     "generate": "api.generation",
     "lookup": "api.entry",
     "multipletests": "api.compat",
@@ -70,11 +76,14 @@ if TYPE_CHECKING:
         against_control_from_stats,
         against_control_from_t,
     )
+    from butables.api.control_procedure import ControlProcedure
     from butables.api.control_result import ControlResult
     from butables.api.entry import apply, lookup
     from butables.api.generation import generate, verify
     from butables.api.procedure import Procedure
     from butables.api.result import Result
+    from butables.api.statistic_result import StatisticResult
+    from butables.api.statistics import apply_statistics
     from butables.simulation import simulate
 else:
 

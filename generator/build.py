@@ -8,23 +8,22 @@ from typing import Any
 
 from tqdm import tqdm
 
-from butables.design.nulls import Sampler
+from butables.design.nulls import Sampled, Sampler
 from butables.errors import AssumptionWarning, WorkerError
 from butables.storage.table import TablePath, encode_table
 from butables.support.atomic import check_writable, write_atomically
 from butables.support.caller import warn_caller
 from butables.version import __version__
 
-from .audit.verification import audit_table
 from .calibrate import calibrate
 from .fit.smooth import fit_block_store
 from .plan.cost import check_cost
-from .plan.recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
+from .plan.recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, Spec, read_recipe, specs_from
 from .run.checkpoint import fingerprint, open_checkpoint
 from .run.runner import check_workers, open_runner
 from .sizes.counting import draw_p_values
-from .sizes.measure import Meter
 from .sizes.points import Scramble
+from .verification import audit_table
 
 __all__ = ["audit_table", "build", "plan"]  # all that the runtime uses of the generator
 
@@ -53,12 +52,12 @@ def build(
     progress: bool,
 ) -> None:
     """Calibrate, audit and publish. Finished work is kept in `out`.checkpoint until then."""
-    if any(bool(spec.assumption) != bool(sampler) for spec in recipe.specs):
+    if any(isinstance(spec.design.null, Sampled) != bool(sampler) for spec in recipe.specs):
         raise ValueError("a sampler and an assumption that describes it go together, from Python")
     cost = check_cost(recipe, max_hours)
     check_workers(workers, scheduler)
     check_writable(out, replace=force)
-    if any(spec.rho for spec in recipe.specs):
+    if any(isinstance(spec, Spec) and spec.rho for spec in recipe.specs):
         warn_caller(
             "a table for a known rho only raises the thresholds of the score for independent "
             "tests, and at rho 0.5 it finds less than Hommel's method. For arms that share a "
@@ -67,9 +66,9 @@ def build(
         )
 
     identity = {"version": __version__, "recipe": recipe.to_json()}
-    if sampler:
+    if sampler and isinstance(first := recipe.specs[0], Spec):
         # A function is known by what it draws.
-        draws = draw_p_values(sampler, Scramble(recipe.seed, ()), recipe.specs[0].k_max, 64)
+        draws = draw_p_values(sampler, Scramble(recipe.seed, ()), first.k_max, 64)
         identity["sampler"] = fingerprint(list(draws))
     folder = Path(os.fspath(out) + ".checkpoint")
     with open_checkpoint(folder, identity) as checkpoint:
@@ -85,7 +84,7 @@ def build(
                 long_job=cost.core_seconds > _LONG_JOB_CORE_SECONDS,
             ) as run:
                 specs = tqdm(recipe.specs, desc="designs", disable=not progress, leave=False)
-                entries = [calibrate(spec, recipe.seed, Meter(run, sampler)) for spec in specs]
+                entries = [e for spec in specs for e in calibrate(spec, recipe.seed, run, sampler)]
         except WorkerError as error:
             raise WorkerError(f"{error}. Repeating the build resumes it") from error
         finally:

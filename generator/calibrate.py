@@ -1,4 +1,4 @@
-"""From one spec to an audited entry: fit, add a margin, audit."""
+"""From one spec to audited entries: fit, add a margin, audit."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from butables.design.model import Floats
-from butables.design.nulls import Sampled
+from butables.design.nulls import Sampled, Sampler
 from butables.errors import AuditError
-from butables.storage.audit_summary import AuditSummary
 from butables.storage.axes import Axis
 from butables.storage.surface import Surface
 from butables.storage.table import Entry
@@ -17,10 +16,14 @@ from .audit.margin import add_margin, cover
 from .audit.nesting import nested
 from .audit.probes import FULL_AUDIT, audit, summarise
 from .audit.unequal import audit_unequal
+from .control.audit import calibrate_control
+from .control.spec import ControlSpec
 from .fit.levels import last_step, level_by_level
 from .fit.smooth import fit_smooth
 from .fit.unequal import calibrate_unequal
-from .plan.recipe import Spec
+from .plan.correlation import THETA, CorrelationSpec
+from .plan.recipe import AnySpec, Spec
+from .run.runner import Run
 from .sizes.counting import check_marginals, monte_carlo
 from .sizes.last_step import CLOSED_TESTS
 from .sizes.measure import Meter
@@ -29,15 +32,25 @@ from .sizes.points import Scramble, Stream
 _AUDITS = 4
 
 
-def calibrate(spec: Spec, seed: int, meter: Meter) -> Entry:
+def calibrate(spec: AnySpec, seed: int, run: Run, sampler: Sampler | None = None) -> list[Entry]:
     """Raises `AuditError` rather than return thresholds that failed their audit."""
-    if spec.thetas:
-        subsets = calibrate_unequal(
-            spec.design, spec.alpha[0], spec.thetas, spec.labels, seed, meter.run
-        )
-        summary = audit_unequal(subsets, seed, meter.run)
-        return replace(subsets, audit=_passing(spec, summary))
+    if isinstance(spec, ControlSpec):
+        surface = calibrate_control(spec, seed, run)
+        _check_passed(surface, "try more effort or a narrower range")
+        return [surface]
+    if isinstance(spec, CorrelationSpec):
+        thetas: tuple[float, ...] = (THETA,) * len(spec.correlation)
+    elif not (thetas := spec.thetas):
+        return [_calibrate_surface(spec, seed, Meter(run, sampler))]
+    entries: list[Entry] = []
+    for alpha in spec.alpha:
+        entry = calibrate_unequal(spec.design, alpha, thetas, spec.labels, seed, run)
+        entries.append(replace(entry, audit=audit_unequal(entry, seed, run)))
+        _check_passed(entries[-1], "try another seed")
+    return entries
 
+
+def _calibrate_surface(spec: Spec, seed: int, meter: Meter) -> Surface:
     surface = add_margin(nested(fit(spec, seed, meter)), meter, Scramble(seed, (Stream.MARGIN, 0)))
     for attempt in range(1, _AUDITS + 1):
         surface = nested(surface)
@@ -48,16 +61,18 @@ def calibrate(spec: Spec, seed: int, meter: Meter) -> Entry:
         # These points have now shaped the table, so a whole new audit must follow.
         failed = measured.points[measured.bound > 1]
         surface = cover(surface, failed, meter, Scramble(seed, (Stream.MARGIN, attempt)))
-    return replace(surface, audit=_passing(spec, summary))
+    surface = replace(surface, audit=summary)
+    _check_passed(surface, "try finer steps or a narrower range")
+    return surface
 
 
-def _passing(spec: Spec, summary: AuditSummary) -> AuditSummary:
-    if not summary.passed:
+def _check_passed(entry: Entry, remedy: str) -> None:
+    assert entry.audit
+    if not entry.audit.passed:
         raise AuditError(
-            f"{spec.design.name} failed its audit (a size may reach {summary.highest_bound:.5f} "
-            "alpha), so no table was written; try finer steps or a narrower range"
+            f"{entry.name} failed its audit (a size may reach {entry.audit.highest_bound:.5f} "
+            f"alpha), so no table was written; {remedy}"
         )
-    return summary
 
 
 def fit(spec: Spec, seed: int, meter: Meter) -> Surface:

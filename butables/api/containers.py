@@ -27,6 +27,9 @@ class Quantity(NamedTuple):
         return f"{self.name}[{', '.join(map(repr, index))}]"
 
 
+STATISTICS = Quantity("t", "statistics")
+
+
 def is_a(data: object, *kinds: str) -> bool:
     """Whether `data` is a "package.Class". It cannot be unless the package has been imported."""
     for kind in kinds:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from butables.api.containers import Quantity
+from butables.api.containers import STATISTICS
 from butables.api.control_groups import (
     EVENTS,
     MEANS,
@@ -28,12 +28,10 @@ from butables.api.control_statistics import (
 from butables.api.inputs import DEFAULT_AXIS, NAN_POLICIES, Axis, Families, read_numbers
 from butables.design.arms import Arms
 from butables.design.checks import check_choice, number_within, probability
+from butables.design.statistics import read_df, read_sides
 from butables.methods.control import method_for_arms, read_control_method
 from butables.methods.dunnett import LARGEST_RHO
-from butables.methods.sides import read_df, read_sides
 from butables.storage.table import TablePath
-
-_STATISTICS = Quantity("t", "statistics")
 
 
 def against_control(
@@ -332,7 +330,7 @@ def against_control_from_t(
             "give either rho or sizes, to fix the correlation between the arms; "
             "groups of equal size have rho=0.5"
         )
-    statistics = read_numbers(t, _STATISTICS, axis, nan_policy, labels)
+    statistics = read_numbers(t, STATISTICS, axis, nan_policy, labels)
     k, names = statistics.rows.shape[1], statistics.layout.labels
     if k == 0:
         raise ValueError("there is no arm to compare with the control")

@@ -38,6 +38,13 @@ class ControlResult(StatisticResult):
     It is a `Result` over the arms, in their order and without the control, and also has
     `statistic`, `df`, `alternative`, `estimate`, `standard_error`, `control`, `correlation` and
     `confidence_interval()`. BU has no critical p-values, so its `critical` is NaN.
+
+    Examples
+    --------
+    >>> import butables
+    >>> result = butables.against_control_from_stats({"placebo": 10, "a": 13, "b": 11}, 2, 12)
+    >>> result.control, result.estimate.tolist(), result.reject.tolist()
+    ('placebo', [3.0, 1.0], [True, False])
     """
 
     _NOUNS = ("arm", "arms")

@@ -142,8 +142,11 @@ def lookup(
     power: float | None = None,
     prior: float = DEFAULT_PRIOR,
     tables: TablePath | None = None,
+    rho: float | None = None,
+    df: float | None = None,
+    alternative: str | None = None,
 ) -> Procedure:
-    """Look up the BU procedure for families of `k` independent hypotheses.
+    """Look up the BU procedure for `k` independent hypotheses, or `k` arms against one control.
 
     Parameters
     ----------
@@ -165,13 +168,22 @@ def lookup(
         For "mix", the expected share of false nulls. Shipped: 0.1, 0.25, 0.5 and 0.75.
     tables : path, optional
         A table from `generate`, to use in place of the shipped one.
+    rho : float, optional
+        For equal arms that share a control, their known correlation: 0.5 if the control is of
+        their size. It goes with no `objective`, `theta`, `power` or `prior`. The shipped table
+        covers 0 to 0.75, for up to 10 arms and alpha 0.001 to 0.25.
+    df : float, optional
+        With `rho`, the variance's degrees of freedom, from 4. None is a known variance.
+    alternative : {"two-sided", "greater", "less"}, optional
+        With `rho`; by default two-sided.
 
     Returns
     -------
     Procedure
-        Its `apply(p)` decides p-values. Its `thresholds` are t_2 .. t_k, which the scores of sets
-        of 2 .. k hypotheses must exceed. They are not critical p-values: those depend on the
-        data, and are in `Result.critical`.
+        Its `apply(p)` decides p-values; with `rho`, its `apply_statistics(t)` decides signed
+        statistics instead. Its `thresholds` are t_2 .. t_k, which the scores of sets of 2 .. k
+        hypotheses must exceed. They are not critical p-values: those depend on the data, and are
+        in `Result.critical`.
 
     Raises
     ------
@@ -194,11 +206,21 @@ def lookup(
     [3.6, 5.9]
     >>> procedure.apply([0.001, 0.02, 0.6]).reject.tolist()
     [True, True, False]
+    >>> butables.lookup(3, rho=0.5, df=20).thresholds.round(1).tolist()
+    [1.9, 0.7]
     """
     k = whole_number("k", k)
     if k < 1:
         raise ValueError(f"k is {k}; expected a family size of 1 or more")
     settings = read_settings("bu", alpha, objective, theta, power, prior)
+    if rho is not None:
+        if settings != read_settings("bu", alpha, "mix", None, None, DEFAULT_PRIOR):
+            raise ValueError("rho goes with no objective, theta, power or prior: BU's are fixed")
+        from butables.api.control_procedure import look_up_control
+
+        return look_up_control(k, settings.alpha, rho, df, alternative, tables)
+    if df is not None or alternative is not None:
+        raise ValueError("df and alternative are for arms that share a control; give rho too")
     if not isinstance(find_entry(load_table(tables), settings, k), Surface):
         raise ValueError(
             "the table holds an unequal design, with a threshold for each subset "

@@ -9,12 +9,12 @@ from butables.methods.base import Method
 from butables.support.text import align, printable
 from butables.version import __version__
 
-_PAPER = (
+PAPER = (
     'Karmakar, Heller and Rosset, "The Bottom-Up Approach for Powerful Testing with FWER Control"'
 )
-_PROCEDURES = {
-    "bu": f"the Bottom-Up procedure ({_PAPER})",
-    "improved-hommel": f"Hommel's procedure with an improved last step ({_PAPER})",
+PROCEDURES = {
+    "bu": f"the Bottom-Up procedure ({PAPER})",
+    "improved-hommel": f"Hommel's procedure with an improved last step ({PAPER})",
     "gou": "the Hybrid-0 procedure (Gou, Tamhane, Xi and Rom, 2014)",
     "hommel": "Hommel's procedure (Hommel, 1988)",
     "hochberg": "Hochberg's procedure (Hochberg, 1988)",
@@ -54,7 +54,7 @@ def methods_sentence(methods: Sequence[Method], families: int | None, untold: bo
     table = f", table {method.table_id}" if method.table_id else ""
     return (
         f"The family-wise error rate was controlled at alpha = {method.alpha:.12g} {scope} by "
-        f"{_PROCEDURES[method.name]}{design}, assuming {method.assumption} "
+        f"{PROCEDURES[method.name]}{design}, assuming {method.assumption} "
         f"(butables {__version__}{table})."
     )
 
@@ -85,13 +85,13 @@ def explanation(
             outcome, stopped = "not rejected: stop", True
         else:
             outcome = "not rejected: after the stop" if stopped else "not rejected"
-        rows.append((str(step), names[i], *_tell_apart(p[i], critical[i]), outcome))
+        rows.append((str(step), names[i], *tell_apart(p[i], critical[i]), outcome))
     missing = "not at hand" if untold else "not tested"
     rows += [("-", names[i], "-", "-", missing) for i in order[told:]]
 
     summary = f"Rejected {np.count_nonzero(reject)} of {method.k}."
     if stop is not None:
-        value, limit = _tell_apart(p[stop], critical[stop])
+        value, limit = tell_apart(p[stop], critical[stop])
         summary += (
             f" Stopped at step {tested.index(stop) + 1} ({names[stop]}): "
             f"p = {value} does not pass its critical value, {limit}."
@@ -115,7 +115,7 @@ def _effect(methods: Sequence[Method]) -> str:
     return f"theta {strongest}" + (f" to {weakest}" if weakest != strongest else "")
 
 
-def _tell_apart(p: float, critical: float) -> tuple[str, str]:
+def tell_apart(p: float, critical: float) -> tuple[str, str]:
     """Both numbers, with enough digits to show which is the larger."""
     for digits in range(_DIGITS, 18):
         texts = f"{p:.{digits}g}", f"{critical:.{digits}g}"

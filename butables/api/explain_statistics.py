@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from butables.api.explain import _PAPER, _PROCEDURES, _tell_apart
+from butables.api.explain import PAPER, PROCEDURES, tell_apart
 from butables.design.model import Floats
 from butables.methods.base import Method
 from butables.support.text import align, printable
@@ -17,11 +17,12 @@ Nouns = tuple[str, str]  # for what is tested: one, and several
 Columns = Mapping[str, NDArray[Any]]
 
 _CITED = {
-    **_PROCEDURES,
-    "bu": f"butables' extension to correlated tests of the Bottom-Up procedure ({_PAPER})",
+    **PROCEDURES,
+    "bu": f"butables' extension to correlated tests of the Bottom-Up procedure ({PAPER})",
     "dunnett": "Dunnett's single-step test (Dunnett, 1955)",
     "step-down-dunnett": "the step-down Dunnett test (Dunnett and Tamhane, 1991)",
     "step-up-dunnett": "the step-up Dunnett test (Dunnett and Tamhane, 1992)",
+    "step-down-max-t": "the step-down max-T test (Westfall and Young, 1993)",
 }
 _STEP_DOWN = (
     "The steps run from the strongest {one} to the weakest and stop at the first that fails, "
@@ -39,7 +40,7 @@ _DEPENDENCE = {
     "out from the rest is evidence, while a shift common to all may be chance. A change in one "
     "{one} can therefore turn another's decision, either way.",
     "hommel": "The critical value depends on how small the largest p-values are.",
-    **dict.fromkeys(("step-down-dunnett", "holm", "holm-sidak"), _STEP_DOWN),
+    **dict.fromkeys(("step-down-dunnett", "step-down-max-t", "holm", "holm-sidak"), _STEP_DOWN),
     **dict.fromkeys(("step-up-dunnett", "hochberg"), _STEP_UP),
     **dict.fromkeys(("dunnett", "bonferroni", "sidak"), _SINGLE_STEP),
 }
@@ -88,7 +89,7 @@ def explanation(
             table[name] = [f"{columns[name][i]:.4g}" for i in tested]
     if not isinstance(method, _TestsSets):
         critical = method.critical(t[None])[0]
-        pairs = [_tell_apart(p[i], critical[i]) for i in tested]
+        pairs = [tell_apart(p[i], critical[i]) for i in tested]
         table["p"], table["critical"] = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
     table["adjusted"] = [_adjusted(columns, i, method.alpha) for i in tested]
     table["outcome"] = ["rejected" if reject[i] else "not rejected" for i in tested]
@@ -109,13 +110,13 @@ def explanation(
 
 def _adjusted(columns: Columns, i: int, alpha: float) -> str:
     bound = "<= " if columns["adjusted_is_bound"][i] else ""
-    return bound + _tell_apart(columns["adjusted"][i], alpha)[0]
+    return bound + tell_apart(columns["adjusted"][i], alpha)[0]
 
 
 def _deciding(deciding: Any, names: Sequence[str], is_above_alpha: bool) -> str:
     if deciding is None:
         return f"itself: p {'>' if is_above_alpha else '<='} alpha"
-    score, threshold = _tell_apart(deciding.score, deciding.threshold)
+    score, threshold = tell_apart(deciding.score, deciding.threshold)
     members = ", ".join(names[i] for i in deciding.members)
     relation = ">" if deciding.rejected else "<="
     return f"{{{members}}}: score {score} {relation} {threshold}, mean rho {deciding.rho:.3g}"

@@ -4,12 +4,12 @@ import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from butables.design.nulls import Sampler
 from butables.legacy import ByDesignName
 from butables.storage.audit_summary import AuditSummary
-from butables.storage.table import TablePath, read_table, shipped_path
+from butables.storage.table import TablePath, chosen_path, read_table
 from butables.support.extras import import_extra
 
 
@@ -46,6 +46,9 @@ def generate(
     theta_prior: Mapping[float, float] | Sequence[tuple[float, float]] | None = None,
     rho: float | None = None,
     thetas: Sequence[float] | None = None,
+    correlation: Any = None,
+    alternative: str | None = None,
+    df: float | None = None,
     labels: Sequence[str] | None = None,
     calibration: str | None = None,
     draws: int | None = None,
@@ -91,8 +94,17 @@ def generate(
         than Hommel's method; for arms that share a control, use `against_control`.
     thetas : sequence of float, optional
         An unequal design: one effect for each hypothesis.
+    correlation : array_like, optional
+        A design for `apply_statistics`: the correlation matrix of 2 to 6 tests, fixed before the
+        data are seen. It goes with `alternative`, `df`, `labels` and `alpha`, which is then one
+        value or a list, by default 0.05.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        With `correlation`. "greater" looks for positive statistics.
+    df : float, optional
+        With `correlation`, the degrees of freedom of a variance estimate that all the tests
+        share. None is a known variance.
     labels : sequence of str, optional
-        Names for the hypotheses of `thetas`.
+        Names for the hypotheses of `thetas` or `correlation`; by default a data frame's own.
     calibration : {"smooth", "level-by-level", "monte-carlo"}, default "smooth"
         The last two are the paper's. They read `alpha` and `theta` as lists, and serve exactly
         those values.
@@ -166,6 +178,9 @@ def generate(
         "theta_prior": theta_prior,
         "rho": rho,
         "thetas": thetas,
+        "correlation": correlation,
+        "alternative": alternative,
+        "df": df,
         "labels": labels,
         "calibration": calibration,
         "draws": draws,
@@ -206,6 +221,7 @@ class Verification:
 def verify(
     tables: TablePath | None = None,
     *,
+    control: bool = False,
     effort: float = 1.0,
     seed: int | None = None,
     sampler: Sampler | None = None,
@@ -219,7 +235,9 @@ def verify(
     Parameters
     ----------
     tables : str or path, optional
-        A generated table; by default the shipped one, which takes minutes.
+        A generated table; by default the shipped one, which takes about a minute.
+    control : bool, default False
+        In place of `tables`: the shipped table for arms that share a control.
     effort : float, default 1
         Scales the number of points; above 0, up to 1000.
     seed : int, optional
@@ -261,7 +279,7 @@ def verify(
     >>> outcome.passed, list(outcome.audits)
     (True, ['bu-mix-0.5'])
     """
-    table = read_table(shipped_path() if tables is None else tables)
+    table = read_table(chosen_path(tables, control))
     seed = secrets.randbits(32) if seed is None else seed
     audits = _generator.audit_table(
         table, seed=seed, effort=effort, sampler=sampler, workers=workers, progress=progress

@@ -13,7 +13,7 @@ from butables.api.layout import Layout
 from butables.design.checks import check_choice, whole_number
 from butables.design.model import Floats, Ints
 from butables.errors import FamilyWarning
-from butables.support.caller import called_through, warn_caller
+from butables.support.caller import warn_caller
 
 NAN_POLICIES = ("raise", "omit")
 P_VALUES = Quantity("p", "p-values", "a number from 0 to 1", 0.0, 1.0)
@@ -189,8 +189,7 @@ def _warn_of_doubtful_families(
             f"all the {quantity.plural} as one family",
             FamilyWarning,
         )
-    # A study lays out its own batches, a family to a row.
-    elif width == 1 < count and not called_through("butables.simulation"):
+    elif width == 1 < count:
         warn_caller(
             f"{quantity.name} has shape {shape}, and each of its {count} {quantity.plural} was "
             f"taken for {family}. Give axis=None to test them as one family, or axis=-1 if they "

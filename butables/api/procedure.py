@@ -54,27 +54,11 @@ class Procedure:
         self._method: Tabulated = upgraded(method)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Built-in types alone, with the surface laid out as a table stores it."""
         method = self._method
-        section = method.surface.cropped(*method.at[1:]).to_section()
-        return {
-            "version": PICKLE_VERSION,
-            "attributes": section.attributes,
-            "arrays": {name: values.tolist() for name, values in section.arrays.items()},
-            "table_id": method.table_id,
-            "k": method.k,
-            "alpha": method.alpha,
-            "at": method.at,
-        }
+        return surface_state(method.surface.cropped(*method.at[1:]), method) | {"at": method.at}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > PICKLE_VERSION:
-            raise ValueError(
-                f"this Procedure was pickled in version {state['version']} of its format, and "
-                f"this release reads up to {PICKLE_VERSION}; upgrade butables"
-            )
-        arrays = {name: np.array(values) for name, values in state["arrays"].items()}
-        surface = Surface.from_section(Section(state["attributes"], arrays))
+        surface = surface_from_state(state)
         self._method = BottomUp(surface, *(state[key] for key in ("table_id", "k", "alpha", "at")))
 
     @property
@@ -197,3 +181,26 @@ class Procedure:
 
     def __repr__(self) -> str:
         return f"<Procedure: k {self.k}; {design_line([self._method])}; assumes {self.assumption}>"
+
+
+def surface_state(surface: Surface, method: Method) -> dict[str, Any]:
+    """For a pickle: built-in types alone, with the surface laid out as a table stores it."""
+    section = surface.to_section()
+    return {
+        "version": PICKLE_VERSION,
+        "attributes": section.attributes,
+        "arrays": {name: values.tolist() for name, values in section.arrays.items()},
+        "table_id": method.table_id,
+        "k": method.k,
+        "alpha": method.alpha,
+    }
+
+
+def surface_from_state(state: dict[str, Any]) -> Surface:
+    if state["version"] > PICKLE_VERSION:
+        raise ValueError(
+            f"this Procedure was pickled in version {state['version']} of its format, and "
+            f"this release reads up to {PICKLE_VERSION}; upgrade butables"
+        )
+    arrays = {name: np.array(values) for name, values in state["arrays"].items()}
+    return Surface.from_section(Section(state["attributes"], arrays))

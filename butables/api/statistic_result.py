@@ -12,9 +12,9 @@ from butables.api import explain_statistics
 from butables.api.inputs import Families
 from butables.api.result import Result, decide
 from butables.design.model import Bools, Floats
+from butables.design.statistics import orient
 from butables.methods.base import Method
 from butables.methods.on_statistics import StatisticModel
-from butables.methods.sides import orient
 from butables.support.extras import import_extra
 
 if TYPE_CHECKING:
@@ -26,7 +26,17 @@ AnyStatisticResult = TypeVar("AnyStatisticResult", bound="StatisticResult")
 
 
 class StatisticResult(Result):
-    """A `Result` for signed statistics with a known joint null; `p` is each one's own p-value."""
+    """A `Result` for signed statistics with a known joint null; `p` is each one's own p-value.
+
+    It also has `statistic`, `df` and `alternative`.
+
+    Examples
+    --------
+    >>> import butables
+    >>> result = butables.against_control_from_t([2.9, -0.4], rho=0.5, df=30)
+    >>> result.statistic.tolist(), result.p.round(3).tolist(), result.alternative
+    ([2.9, -0.4], [0.007, 0.692], 'two-sided')
+    """
 
     _BY_FAMILY = (*Result._BY_FAMILY, "_t")
     _NOUNS: ClassVar[tuple[str, str]] = ("hypothesis", "hypotheses")

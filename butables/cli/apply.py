@@ -18,7 +18,14 @@ from butables.cli.files.names import quote
 from butables.cli.files.scales import SCALES
 from butables.cli.files.sheet import Dialect
 from butables.cli.files.source import Source, blamed_on, open_sheet, parse_typed
-from butables.cli.options import design_options, file_options, method_option, result_options
+from butables.cli.options import (
+    design_options,
+    file_options,
+    method_option,
+    nan_policy_option,
+    result_options,
+    view_options,
+)
 from butables.cli.progress import show_progress
 from butables.cli.report.as_csv import csv_report_chunks
 from butables.cli.report.as_json import json_chunks
@@ -26,15 +33,22 @@ from butables.cli.report.as_text import text_chunks, totals_line
 from butables.cli.report.build import build_report
 from butables.cli.report.content import CHOOSE_BEFOREHAND, Report
 from butables.design.limits import MAX_K
+from butables.design.model import TABULATED_METHODS
+from butables.methods.selection import p_value_entries
 from butables.methods.settings import METHODS, read_settings
+from butables.storage.table import load_table
 from butables.support.extras import import_extra
 
 _SLOW_STEPS = 2e8
+_MAX_T = "step-down-max-t"
 _FOR_ANY_DEPENDENCE = ("holm", "bonferroni")
+_FOR_P_VALUES = ("typed", "columns", "pairs", "scale", "n", "objective", "theta", "power", "prior")
+_UNSTATED = click.core.ParameterSource.DEFAULT
 _EXAMPLES = """\b
 Examples:
   butables apply -p 0.053,0.048,0.0008,0.035
   butables apply results.csv --column p --by outcome -o decisions.csv
+  butables apply contrasts.csv --statistic t --tables design.h5
 """
 
 
@@ -42,6 +56,13 @@ Examples:
 @click.argument("path", metavar="[FILE]", required=False)
 @click.option("-p", "typed", metavar="P,P,...", multiple=True, help="P-values, in place of FILE.")
 @click.option("--column", "columns", metavar="NAME", multiple=True, help="The column of p-values.")
+@click.option(
+    "--statistic",
+    "statistics",
+    metavar="NAME",
+    multiple=True,
+    help="A column of signed statistics, for --tables generated for their correlation.",
+)
 @click.option("--by", metavar="NAME", multiple=True, help="Rows equal in this column are a family.")
 @click.option("--rows", is_flag=True, help="Each row is a family.")
 @click.option("--pairs", is_flag=True, help="FILE is a matrix of pairwise p-values.")
@@ -55,25 +76,17 @@ Examples:
     help="Each family's full size; the p-values not given count as 1.",
 )
 @click.option("--label", "labels", metavar="NAME", multiple=True, help="The column of labels.")
-@click.option(
-    "--nan-policy",
-    type=click.Choice(["raise", "omit"], case_sensitive=False),
-    default="raise",
-    show_default=True,
-    help="Stop at a missing p-value, or leave it out of its family.",
-)
-@method_option(METHODS)
+@nan_policy_option("Stop at a missing p-value, or leave it out of its family.")
+@method_option((*METHODS, _MAX_T))
 @design_options
-@click.option("--compare", is_flag=True, help="Show every method side by side.")
-@click.option("--explain", is_flag=True, help="List the steps, and word a methods section.")
-@click.option("--no-adjusted", is_flag=True, help="Skip the adjusted p-values, to save time.")
-@click.option("--plot", metavar="FILE", help="Draw p-values against their critical values.")
+@view_options("Draw p-values against their critical values.")
 @result_options
 @file_options
 def command(
     path: str | None,
     typed: tuple[str, ...],
     columns: tuple[str, ...],
+    statistics: tuple[str, ...],
     by: tuple[str, ...],
     rows: bool,
     pairs: bool,
@@ -100,15 +113,23 @@ def command(
 
     FILE is CSV, TSV, a plain list, JSON or xlsx, or - for standard input. It is one family unless
     --by or --rows divides it. A column is given by name or by number; --by and --label may be
-    repeated, and so may --column with --rows.
+    repeated, and so may --column or --statistic with --rows.
     """
     output = None if output == "-" else output
     output_format = format_for(output, output_format)
     selection = Selection(
         columns, by, labels, rows, exact_names, nan_policy, scale, pairs, design["n"]
     )
+    if statistics:
+        _check_statistic_usage(design)
+        selection = replace(selection, columns=statistics, statistics=True)
+    elif design["method"] == _MAX_T:
+        raise click.UsageError(f"--method {_MAX_T} needs --statistic and --tables.")
+    else:
+        read_settings(**{key: value for key, value in design.items() if key not in ("tables", "n")})
+        if design["tables"] and design["method"] in TABULATED_METHODS:
+            p_value_entries(load_table(design["tables"]))  # before a column of p-values is sought
     _check_usage(path, typed, selection, explains_csv=explain and output_format == "csv")
-    read_settings(**{name: value for name, value in design.items() if name not in ("tables", "n")})
     check_destinations(output, plot, (path, design["tables"]), force=force)
     if plot:
         import_extra("matplotlib", "plot")
@@ -142,6 +163,7 @@ def command(
 def _check_usage(
     path: str | None, typed: tuple[str, ...], selection: Selection, *, explains_csv: bool
 ) -> None:
+    option = "--statistic" if selection.statistics else "--column"
     divides = bool(selection.wanted or selection.rows)
     for is_wrong, message in (
         (path is None and not typed, "Give a FILE, - for standard input, or -p 0.01,0.03."),
@@ -149,11 +171,27 @@ def _check_usage(
         (typed and divides, "--column, --by, --label and --rows are for a FILE; -p is one family."),
         (selection.pairs and (typed or divides), "--pairs reads a whole FILE as one family."),
         (selection.by and selection.rows, "Give --by for long data or --rows for wide, not both."),
-        (len(selection.columns) > 1 and not selection.rows, "Several --column need --rows."),
+        (len(selection.columns) > 1 and not selection.rows, f"Several {option} need --rows."),
         (explains_csv, "--explain needs --format text or json."),
     ):
         if is_wrong:
             raise click.UsageError(message)
+
+
+def _check_statistic_usage(design: dict[str, Any]) -> None:
+    from butables.methods.correlated import read_correlated_method
+
+    context = click.get_current_context()
+    for parameter in context.command.params:
+        name = str(parameter.name)
+        if name in _FOR_P_VALUES and context.get_parameter_source(name) is not _UNSTATED:
+            raise click.UsageError(f"{parameter.opts[0]} is for p-values, not for --statistic.")
+    if not design["tables"]:
+        raise click.UsageError(
+            "--statistic needs --tables, from `butables generate --correlation`. "
+            "For arms that share one control, use `butables against-control`."
+        )
+    read_correlated_method(design["method"])
 
 
 def _warn_if_slow(families: FileFamilies) -> None:

@@ -4,13 +4,14 @@ import codecs
 import contextlib
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 import click
 from click.core import ParameterSource
 
-from butables.cli.emit import emit_data
+from butables.cli.emit import emit_data, plain, to_json
 from butables.cli.files.progress import Progress, unwatched
 from butables.cli.files.sheet import Dialect
 from butables.cli.progress import show_progress
@@ -67,4 +68,36 @@ def deliver(
     marked = chain(["\ufeff"] * dialect.bom, chunks)
     content = codecs.iterencode(marked, dialect.encoding, "backslashreplace")
     write_atomically(path, content, replace=force)
-    click.echo(f"{summary}. Wrote {path}.", err=True)
+    click.echo(f"{summary and summary + '. '}Wrote {path}.", err=True)
+
+
+class Output(NamedTuple):
+    """A file or standard output, for a result that comes from no file of the user's."""
+
+    path: str | None
+    format: str
+    force: bool
+
+    @classmethod
+    def checked(
+        cls, path: str | None, output_format: str, sources: Iterable[str | None], *, force: bool
+    ) -> "Output":
+        path = None if path == "-" else path
+        check_destinations(path, None, sources, force=force)
+        return cls(path, format_for(path, output_format), force)
+
+    def json(self, value: object) -> None:
+        self._deliver([to_json(value), "\n"])
+
+    def csv(self, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+        """CSV in which text stays text in a spreadsheet."""
+        from butables.cli.files.csv_writer import csv_chunks, format_cell
+
+        cells = ([format_cell(plain(cell)) for cell in row] for row in chain([header], rows))
+        self._deliver(csv_chunks(cells, "\t" if suffix_of(self.path) == ".tsv" else ","))
+
+    def lines(self, lines: Iterable[str]) -> None:
+        self._deliver(f"{line}\n" for line in lines)
+
+    def _deliver(self, chunks: Iterable[str]) -> None:
+        deliver(chunks, self.path, Dialect(), "", force=self.force)

@@ -1,12 +1,11 @@
-"""Writing results to standard output as JSON or CSV."""
+"""Strict JSON, and writing to standard output."""
 
 import json
 import math
 import re
 import select
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -18,18 +17,7 @@ _ACTS_ON_TERMINAL = re.compile(
 
 def to_json(value: object) -> str:
     """Strict JSON in ASCII, with null for a number that is not finite."""
-    return json.dumps(_plain(value), allow_nan=False)
-
-
-def emit_json(value: object) -> None:
-    emit_data([to_json(value), "\n"])
-
-
-def emit_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print CSV in which text stays text in a spreadsheet."""
-    from butables.cli.files.csv_writer import csv_chunks, format_cell
-
-    emit_data(csv_chunks([format_cell(_plain(c)) for c in row] for row in chain([header], rows)))
+    return json.dumps(plain(value), allow_nan=False)
 
 
 def emit_data(chunks: Iterable[str]) -> None:
@@ -53,13 +41,13 @@ def _write_whole(content: bytes) -> None:
         rest = rest[written or 0 :]
 
 
-def _plain(value: object) -> object:
+def plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     return value

@@ -8,7 +8,9 @@ import click
 
 from butables.api.generation import DEFAULT_MAX_HOURS, generate
 from butables.cli import info
-from butables.cli.options import format_option
+from butables.cli.destinations import Output, check_destinations
+from butables.cli.options import alternative_option, format_option, output_option
+from butables.design.correlation import agreed_labels
 from butables.design.model import OBJECTIVES
 
 
@@ -40,9 +42,7 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 
 
 @click.command("generate")
-@click.option(
-    "-o", "--output", "--out", "out", required=True, metavar="FILE", help="The table file to write."
-)
+@output_option("The table file to write.", required=True)
 @click.option("--k-max", type=int, help="Largest family.  [default: 20]")
 @click.option(
     "--alpha", metavar="LO:HI", callback=_numbers, help="Or one value.  [default: 0.001:0.25]"
@@ -66,7 +66,16 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 @click.option(
     "--thetas", metavar="THETA,...", callback=_numbers, help="An unequal design: one theta each."
 )
-@click.option("--labels", metavar="NAME,...", callback=_names, help="Names for --thetas.")
+@click.option(
+    "--correlation",
+    metavar="FILE",
+    help="A matrix known by design, for `apply --statistic`. --alpha is then a list, or 0.05.",
+)
+@alternative_option("With --correlation.")
+@click.option("--df", type=float, help="With --correlation.  [default: a known variance]")
+@click.option(
+    "--labels", metavar="NAME,...", callback=_names, help="For --thetas or --correlation."
+)
 @click.option(
     "--calibration",
     metavar="NAME",
@@ -88,18 +97,23 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 )
 @click.option("--force", is_flag=True, help="Replace an existing file.")
 @format_option
-@click.pass_context
-def command(
-    ctx: click.Context, /, out: str, objective: tuple[str, ...], output_format: str, **options: Any
-) -> None:
+def command(output: str, objective: tuple[str, ...], output_format: str, **options: Any) -> None:
     """Calibrate, audit and write a table.
 
     With no design option, rebuild the shipped table. After an interruption, the same command
     resumes from FILE.checkpoint.
 
     \b
-    Example:
+    Examples:
       butables generate --output mine.h5 --k-max 5 --alpha 0.05 --theta 3 --prior 0.3
+      butables generate --output design.h5 --correlation matrix.csv --alpha 0.01,0.05 --df 40
     """
-    generate(out, objective=objective or None, progress=sys.stderr.isatty(), **options)
-    ctx.invoke(info.command, path=out, output_format=output_format)
+    if path := options["correlation"]:
+        from butables.cli.files.matrix import read_matrix_file
+
+        check_destinations(output, None, [path], force=options["force"])
+        matrix, names = read_matrix_file(path)
+        options["correlation"] = matrix
+        options["labels"] = agreed_labels(options["labels"], names)
+    generate(output, objective=objective or None, progress=sys.stderr.isatty(), **options)
+    info.describe(output, Output(None, output_format, force=False))

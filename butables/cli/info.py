@@ -1,19 +1,24 @@
 """`butables info`: what a table covers, how it was made, and how its audit went."""
 
+import math
+import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 import click
 
-from butables.cli.emit import emit_csv, emit_json, to_json
-from butables.cli.options import format_option
+from butables.cli.destinations import Output
+from butables.cli.emit import to_json
+from butables.cli.options import control_option, result_options
 from butables.cli.wording import short
 from butables.design.model import Floats
+from butables.design.nulls import KnownCorrelation, SharedControl
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
-from butables.storage.table import Entry, Table, load_table
-from butables.support.text import printable
+from butables.storage.surface import Surface
+from butables.storage.table import Entry, Table, chosen_path, load_table
+from butables.support.text import align, printable
 
 _PROVENANCE = (
     "path",
@@ -28,22 +33,34 @@ _PROVENANCE = (
 
 @click.command("info")
 @click.argument("path", metavar="[TABLE]", required=False)
-@format_option
-def command(path: str | None, output_format: str) -> None:
+@control_option
+@result_options
+def command(
+    path: str | None, control: bool, output_format: str, output: str | None, force: bool
+) -> None:
     """Show a table's ranges, recipe and audit summary.
 
     TABLE is a generated table file; without it, the shipped table is described.
+
+    \b
+    Example:
+      butables info --control --format json
     """
+    path = os.fspath(chosen_path(path, control))
+    describe(path, Output.checked(output, output_format, [path], force=force))
+
+
+def describe(path: str, to: Output) -> None:
     table = load_table(path)
     designs = [_describe(name, entry) for name, entry in table.designs.items()]
-    if output_format == "json":
-        emit_json({**{name: getattr(table, name) for name in _PROVENANCE}, "designs": designs})
-    elif output_format == "csv":
+    if to.format == "json":
+        to.json({**{name: getattr(table, name) for name in _PROVENANCE}, "designs": designs})
+    elif to.format == "csv":
         rows = [{"table_id": table.table_id, **_flatten(design)} for design in designs]
         header = list({name: None for row in rows for name in row})
-        emit_csv(header, ([row.get(name) for name in header] for row in rows))
+        to.csv(header, ([row.get(name) for name in header] for row in rows))
     else:
-        click.echo("\n".join(map(printable, _lines(table))))
+        to.lines(map(printable, _lines(table)))
 
 
 def audit_lines(summary: AuditSummary) -> list[str]:
@@ -89,8 +106,34 @@ def _describe(name: str, entry: Entry) -> dict[str, Any]:
         "calibration": design.calibration,
         "assumption": design.assumption,
         **coverage,
+        **_dependence(entry),
         "audit": entry.audit and {"passed": entry.audit.passed, **asdict(entry.audit)},
     }
+
+
+def _dependence(entry: Entry) -> dict[str, Any]:
+    null = entry.design.null
+    if isinstance(null, KnownCorrelation):
+        return {"correlation": null.matrix, "alternative": null.alternative, "df": null.df}
+    if isinstance(null, SharedControl) and isinstance(entry, Surface):
+        rho, inverse_df = entry.nodes["rho"][-1], entry.nodes["inverse_df"][-1]
+        ranges = {"rho_max": rho, "df_min": 1 / inverse_df if inverse_df else math.inf}
+        return {"sides": null.sides, **ranges, "max_imbalance": null.max_imbalance}
+    return {}
+
+
+def _dependence_lines(entry: Entry) -> Iterator[str]:
+    facts = _dependence(entry)
+    if "sides" in facts:
+        yield (
+            f"{('one', 'two')[facts['sides'] - 1]}-sided; rho 0 to {facts['rho_max']:g}; "
+            f"df from {facts['df_min']:g}; arms that differ up to {facts['max_imbalance']:g}-fold"
+        )
+    elif facts:
+        variance = "known variance" if math.isinf(facts["df"]) else f"df {facts['df']:.10g}"
+        yield f"{facts['alternative']}; {variance}; correlation matrix:"
+        columns = [[f"{value: .4f}" for value in row] for row in facts["correlation"]]
+        yield from (f"  {line}" for line in align(columns))
 
 
 def _flatten(design: dict[str, Any]) -> dict[str, Any]:
@@ -112,6 +155,7 @@ def _lines(table: Table) -> Iterator[str]:
         yield ""
         yield f"{design.method}, {design.objective_words}"
         yield f"  {_coverage(entry)}"
+        yield from (f"  {line}" for line in _dependence_lines(entry))
         yield f"  {design.calibration} calibration; assumes {design.assumption}"
         yield from (f"  {line}" for line in (audit_lines(entry.audit) if entry.audit else ()))
     yield ""

@@ -8,8 +8,8 @@ import click
 
 from butables.api.entry import lookup
 from butables.api.procedure import Procedure
-from butables.cli.emit import emit_csv, emit_json
-from butables.cli.options import design_options, format_option
+from butables.cli.destinations import Output
+from butables.cli.options import alternative_option, design_options, result_options
 from butables.cli.wording import design_words, short
 from butables.support.text import align, printable
 
@@ -19,23 +19,34 @@ _DESIGN = ("k", "alpha", "theta", "objective", "prior", "table_id", "assumption"
 @click.command("lookup")
 @click.option("-k", "--k", "k", type=int, required=True, help="The number of hypotheses.")
 @design_options
-@format_option
-def command(k: int, output_format: str, **design: Any) -> None:
+@click.option("--rho", type=float, help="For equal arms against one control: their correlation.")
+@click.option("--df", type=float, help="With --rho.  [default: a known variance]")
+@alternative_option("With --rho.")
+@result_options
+def command(k: int, output_format: str, output: str | None, force: bool, **design: Any) -> None:
     """Print the thresholds t_2 .. t_K of a design.
 
     A set of k hypotheses is rejected when its score exceeds t_k. The thresholds are scores, not
     p-values: `butables apply --explain` shows critical p-values.
+
+    \b
+    Examples:
+      butables lookup -k 5 --alpha 0.025 --power 0.5
+      butables lookup -k 4 --rho 0.5 --df 30 --alternative greater
     """
+    to = Output.checked(output, output_format, [design["tables"]], force=force)
     procedure = lookup(k, **design)
-    if output_format == "json":
-        names = (*_DESIGN, "thresholds", "log_thresholds")
-        emit_json({name: getattr(procedure, name) for name in names})
-    elif output_format == "csv":
-        shared = [getattr(procedure, name) for name in _DESIGN[1:]]
+    names = _DESIGN + ("rho", "df", "alternative") * (design["rho"] is not None)
+    facts = {name: getattr(procedure, name) for name in names}
+    if to.format == "json":
+        lists = {name: getattr(procedure, name) for name in ("thresholds", "log_thresholds")}
+        to.json(facts | lists)
+    elif to.format == "csv":
+        shared = list(facts.values())[1:]
         rows = ([*level, *shared] for level in _levels(procedure))
-        emit_csv(["k", "threshold", "log_threshold", *_DESIGN[1:]], rows)
+        to.csv(["k", "threshold", "log_threshold", *names[1:]], rows)
     else:
-        click.echo("\n".join(_lines(procedure)))
+        to.lines(_lines(procedure, facts))
 
 
 def _levels(procedure: Procedure) -> list[tuple[int, float, float]]:
@@ -43,12 +54,13 @@ def _levels(procedure: Procedure) -> list[tuple[int, float, float]]:
     return list(zip(range(2, procedure.k + 1), *columns, strict=True))
 
 
-def _lines(procedure: Procedure) -> list[str]:
+def _lines(procedure: Procedure, facts: dict[str, Any]) -> list[str]:
+    point = (name for name in ("theta", "rho", "df") if facts.get(name) is not None)
     lines = [
         design_words("bu", procedure),
         f"Assumes {printable(procedure.assumption)}.",
         "",
-        f"K = {procedure.k}, theta {short(procedure.theta, 6)}",
+        ", ".join([f"K = {procedure.k}", *(f"{name} {short(facts[name], 6)}" for name in point)]),
     ]
     if procedure.k == 1:
         return [*lines, "One hypothesis needs no threshold: it is rejected when p <= alpha."]

@@ -17,7 +17,7 @@ import click
 from butables.errors import AuditError, MissingExtraError, TableError, WorkerError
 from butables.version import __version__
 
-COMMANDS = ("apply", "lookup", "info", "simulate", "plot", "generate", "verify")
+COMMANDS = ("apply", "against-control", "lookup", "info", "simulate", "plot", "generate", "verify")
 FAILED_AUDIT, BAD_INPUT, INTERNAL_ERROR, WORKERS_FAILED = 1, 2, 70, 75
 INTERRUPTED, TERMINATED = 130, 143
 _WINDOWS = os.name == "nt"
@@ -36,7 +36,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"butables.cli.{cmd_name}").command
+        module = cmd_name.replace("-", "_")
+        command: click.Command = import_module(f"butables.cli.{module}").command
         return command
 
     def main(self, *args: Any, **kwargs: Any) -> Any:

@@ -6,8 +6,17 @@ from typing import Any, TypeVar
 import click
 
 from butables.design.model import DEFAULT_POWER, DEFAULT_PRIOR, OBJECTIVES
+from butables.design.statistics import ALTERNATIVES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class _OneSpelling(click.Option):
+    """Accepts its last spelling, but leaves it out of the help."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        record = super().get_help_record(ctx)
+        return record and (record[0].replace(f", {self.opts[-1]} ", " "), record[1])
 
 
 def format_option(command: Command) -> Command:
@@ -24,7 +33,8 @@ def format_option(command: Command) -> Command:
 
 def output_option(help: str, **settings: Any) -> Callable[[Command], Command]:
     """Adds -o, --output and --out, passed as `output`. `settings` are those of `click.option`."""
-    return click.option("-o", "--output", "--out", "output", metavar="FILE", help=help, **settings)
+    names = "-o", "--output", "--out", "output"
+    return click.option(*names, cls=_OneSpelling, metavar="FILE", help=help, **settings)
 
 
 def method_option(
@@ -58,9 +68,42 @@ def file_options(command: Command) -> Command:
             type=click.IntRange(0),
             help="The header's line; 0 for none.",
         ),
+        click.option("--exact-names", is_flag=True, help="Let names differ by case alone."),
+    )
+
+
+alpha_option = click.option(
+    "--alpha", type=float, default=0.05, show_default=True, help="Family-wise error rate."
+)
+tables_option = click.option(
+    "--tables", metavar="FILE", help="A generated table, in place of the shipped one."
+)
+control_option = click.option(
+    "--control", is_flag=True, help="The shipped table for arms that share a control."
+)
+
+
+def alternative_option(help: str, default: str | None = None) -> Callable[[Command], Command]:
+    choice = click.Choice(ALTERNATIVES, case_sensitive=False)
+    shown = f"{help}  [default: two-sided]"
+    return click.option("--alternative", type=choice, default=default, help=shown)
+
+
+def nan_policy_option(help: str) -> Callable[[Command], Command]:
+    choice = click.Choice(["raise", "omit"], case_sensitive=False)
+    return click.option("--nan-policy", type=choice, default="raise", show_default=True, help=help)
+
+
+def view_options(plot_help: str) -> Callable[[Command], Command]:
+    """Adds the options passed as `compare`, `explain`, `no_adjusted` and `plot`."""
+    return lambda command: _with_options(
+        command,
+        click.option("--compare", is_flag=True, help="Show the methods side by side."),
+        click.option("--explain", is_flag=True, help="Say why, and word a methods section."),
         click.option(
-            "--exact-names", is_flag=True, help="Let families' names differ by case alone."
+            "--no-adjusted", is_flag=True, help="Skip the adjusted p-values, to save time."
         ),
+        click.option("--plot", metavar="FILE", help=plot_help),
     )
 
 
@@ -68,9 +111,7 @@ def design_options(command: Command) -> Command:
     """Adds the options passed as `alpha`, `objective`, `theta`, `power`, `prior` and `tables`."""
     return _with_options(
         command,
-        click.option(
-            "--alpha", type=float, default=0.05, show_default=True, help="Family-wise error rate."
-        ),
+        alpha_option,
         click.option(
             "--objective",
             type=click.Choice(OBJECTIVES, case_sensitive=False),
@@ -96,9 +137,7 @@ def design_options(command: Command) -> Command:
             show_default=True,
             help="Prior share of false nulls, for the mix objective.",
         ),
-        click.option(
-            "--tables", metavar="FILE", help="A generated table, in place of the shipped one."
-        ),
+        tables_option,
     )
 
 

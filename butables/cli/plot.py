@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from butables.cli.options import Command, design_options, output_option
+from butables.cli.options import Command, design_options, output_option, tables_option
 from butables.cli.study_options import method_option, parse_numbers, run_study, study_options
 from butables.design.model import DEFAULT_PRIOR, OBJECTIVES
 from butables.simulation.contenders import read_contenders
@@ -125,7 +125,7 @@ def regions(
 @click.option(
     "--prior", default=DEFAULT_PRIOR, show_default=True, help="Prior share of false nulls, for mix."
 )
-@click.option("--tables", metavar="FILE", help="A generated table, in place of the shipped one.")
+@tables_option
 def thresholds(output: str, force: bool, **arguments: Any) -> None:
     """A threshold across the table's range of theta and alpha.
 

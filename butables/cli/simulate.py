@@ -1,16 +1,13 @@
 """`butables simulate`: FWER and power of several methods on the same simulated families."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
 import click
 
-from butables.cli.destinations import check_destinations, deliver, format_for, suffix_of
+from butables.cli.destinations import Output
 from butables.cli.emit import to_json
-from butables.cli.files.csv_writer import csv_chunks, format_cell
-from butables.cli.files.sheet import Dialect
 from butables.cli.options import result_options
 from butables.cli.study_options import run_study, study_options
 from butables.simulation.contenders import read_contenders
@@ -26,8 +23,9 @@ _FINDINGS = ("methods", "false_nulls", "estimates")
 def command(output_format: str, output: str | None, force: bool, **arguments: Any) -> None:
     """Estimate FWER and power beside other methods.
 
-    Every method sees the same families: K one-sided normal tests or, with --sizes, the t tests
-    of arms against one control. Unless --false-nulls is given, the settings are 0, 1, K/2 and K
+    Every method sees the same families: K one-sided normal tests; with --sizes, the t tests of arms
+    against one control; or with --tables for a correlation matrix, that table's tests, by BU and
+    step-down max-T. Unless --false-nulls is given, the settings are 0, 1, K/2 and K
     false nulls, and the two-group model. --objective, --theta, --power, --prior and --tables
     fill in what a --method leaves unsaid.
 
@@ -36,41 +34,37 @@ def command(output_format: str, output: str | None, force: bool, **arguments: An
       butables simulate -k 10 --effect 2 --method bu,hommel
       butables simulate --sizes 50,30,30,30 --difference 0.7,0.6,0 --output power.csv
     """
-    output_format = format_for(output, output_format)
     contenders = read_contenders(arguments["methods"] or "bu", {})
     tables = [arguments["tables"], *(contender.options.get("tables") for contender in contenders)]
-    check_destinations(output, None, tables, force=force)
+    to = Output.checked(output, output_format, tables, force=force)
 
     study = run_study(**arguments)
-    if output_format == "json":
-        chunks: Iterable[str] = [_json(study), "\n"]
-    elif output_format == "csv":
-        chunks = _csv(study, "\t" if suffix_of(output) == ".tsv" else ",")
+    if to.format == "json":
+        to.json(_json(study))
+    elif to.format == "csv":
+        to.csv(*_csv(study))
     else:
-        chunks = ["\n".join(_lines(study)), "\n"]
-    deliver(chunks, output, Dialect(), f"Simulated {study.runs:,} families", force=force)
+        to.lines(_lines(study))
 
 
 def _model(study: Study) -> dict[str, Any]:
     return {f.name: getattr(study, f.name) for f in fields(study) if f.name not in _FINDINGS}
 
 
-def _json(study: Study) -> str:
+def _json(study: Study) -> dict[str, Any]:
     methods = [method._asdict() for method in study.methods]
     estimates = [estimate._asdict() for estimate in study.estimates]
-    return to_json({**_model(study), "methods": methods, "estimates": estimates})
+    return {**_model(study), "methods": methods, "estimates": estimates}
 
 
-def _csv(study: Study, delimiter: str) -> Iterable[str]:
+def _csv(study: Study) -> tuple[list[str], list[list[object]]]:
     model = _model(study)
-    if isinstance(study.effect, tuple) and model.get("difference") is None:
+    if "correlation" in model:
+        model["correlation"] = to_json(model["correlation"])
+    elif isinstance(study.effect, tuple) and model.get("difference") is None:
         model["effect"] = tuple(map(abs, study.effect))
     cells = [" ".join(map(str, v)) if isinstance(v, tuple) else v for v in model.values()]
-    rows: list[list[object]] = [
-        [*Estimate._fields, *model],
-        *([*estimate, *cells] for estimate in study.estimates),
-    ]
-    return csv_chunks(([format_cell(cell) for cell in row] for row in rows), delimiter)
+    return [*Estimate._fields, *model], [[*estimate, *cells] for estimate in study.estimates]
 
 
 def _lines(study: Study) -> list[str]:

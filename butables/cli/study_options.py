@@ -6,11 +6,12 @@ from typing import Any
 
 import click
 
-from butables.cli.options import Command, design_options
-from butables.methods.sides import ALTERNATIVES
+from butables.cli.options import Command, alternative_option, design_options
+from butables.methods.correlated import correlated_designs
 from butables.simulation.run import DEFAULT_METHODS, simulate
 from butables.simulation.scenario import MAX_STUDY_K
 from butables.simulation.study import Setting, Study
+from butables.storage.table import load_table
 
 _BAR_STEPS = 1000
 
@@ -23,13 +24,14 @@ def study_options(command: Command) -> Command:
             "--k",
             type=int,
             callback=_count_hypotheses,
-            help="Hypotheses in a family.  [required without --sizes]",
+            help="Hypotheses in a family.  [required unless --sizes or --tables fixes it]",
         ),
         click.option(
             "--effect",
             metavar="EFFECT",
             callback=_parse_effect,
             help="True effect in standard errors, of either sign; or K of them, with commas.  "
+            "With --tables for a correlation matrix, the sign counts.  "
             "[default: the effect that --theta or --power designs for]",
         ),
         click.option(
@@ -66,11 +68,7 @@ def study_options(command: Command) -> Command:
             help="With --sizes: an arm's true mean less the control's, in standard deviations; "
             "or one for each arm, with commas.",
         ),
-        click.option(
-            "--alternative",
-            type=click.Choice(ALTERNATIVES, case_sensitive=False),
-            help="With --sizes.  [default: two-sided]",
-        ),
+        alternative_option("With --sizes."),
         click.option(
             "--df",
             type=float,
@@ -127,9 +125,12 @@ def parse_numbers(ctx: click.Context, param: click.Parameter, text: str | None) 
 def _count_hypotheses(ctx: click.Context, param: click.Parameter, k: int | None) -> int:
     if k is not None:
         return k
-    if not isinstance(sizes := ctx.params.get("sizes"), list):
-        raise click.MissingParameter("Give it, or --sizes.", ctx, param)
-    return len(sizes) - 1
+    if isinstance(sizes := ctx.params.get("sizes"), list):
+        return len(sizes) - 1
+    tables = ctx.params.get("tables")  # options that are given are read before those that are not
+    for entry in correlated_designs(load_table(tables)) if isinstance(tables, str) else ():
+        return entry.k
+    raise click.MissingParameter("Give it, or --sizes.", ctx, param)
 
 
 def _parse_sizes(

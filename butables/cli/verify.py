@@ -3,26 +3,30 @@
 import os
 import sys
 from dataclasses import asdict
+from typing import Any
 
 import click
 
 from butables.api.generation import Verification, verify
-from butables.cli.emit import emit_csv, emit_json
+from butables.cli.destinations import Output
 from butables.cli.info import audit_lines
-from butables.cli.options import format_option
+from butables.cli.options import control_option, result_options
 from butables.errors import AuditError, TableError
+from butables.storage.table import chosen_path
+from butables.support.text import printable
 
 
 @click.command("verify")
 @click.argument("path", metavar="[TABLE]", required=False)
+@control_option
 @click.option(
     "--effort", type=float, default=1.0, show_default=True, help="Scales the number of points."
 )
 @click.option("--seed", type=int, help="Repeat an earlier audit.  [default: a new one]")
 @click.option("--workers", type=int, help="Local processes.  [default: all cores]")
-@format_option
+@result_options
 def command(
-    path: str | None, effort: float, seed: int | None, workers: int | None, output_format: str
+    path: str | None, output_format: str, output: str | None, force: bool, **options: Any
 ) -> None:
     """Check a table's integrity and audit it afresh.
 
@@ -33,30 +37,31 @@ def command(
     Example:
       butables verify mine.h5 --effort 2 --seed 7
     """
+    read = os.fspath(chosen_path(path, options["control"]))
+    to = Output.checked(output, output_format, [read], force=force)
     try:
-        outcome = verify(
-            path, effort=effort, seed=seed, workers=workers, progress=sys.stderr.isatty()
-        )
+        outcome = verify(path, progress=sys.stderr.isatty(), **options)
     except TableError as error:
         if path is not None and not os.path.isfile(path):
             raise  # a wrong path is bad input, not a verdict
         raise AuditError(str(error)) from error
-    _report(outcome, output_format)
+    _report(outcome, to)
     if failed := [name for name, summary in outcome.audits.items() if not summary.passed]:
         raise AuditError(f"{outcome.path}: a size may exceed alpha in {', '.join(failed)}")
 
 
-def _report(outcome: Verification, output_format: str) -> None:
+def _report(outcome: Verification, to: Output) -> None:
     rows = [
         {"name": name, "passed": summary.passed, **asdict(summary)}
         for name, summary in outcome.audits.items()
     ]
-    if output_format == "json":
+    if to.format == "json":
         head = {"path": outcome.path, "table_id": outcome.table_id, "seed": outcome.seed}
-        emit_json({**head, "passed": outcome.passed, "designs": rows})
-    elif output_format == "csv":
-        emit_csv(list(rows[0]), [list(row.values()) for row in rows])
+        to.json({**head, "passed": outcome.passed, "designs": rows})
+    elif to.format == "csv":
+        to.csv(list(rows[0]), [list(row.values()) for row in rows])
     else:
-        click.echo(f"Table {outcome.table_id} is intact. Fresh audit with seed {outcome.seed}:")
+        lines = [f"Table {outcome.table_id} is intact. Fresh audit with seed {outcome.seed}:"]
         for name, summary in outcome.audits.items():
-            click.echo("\n  ".join([name, *audit_lines(summary)]))
+            lines += [printable(name), *(f"  {line}" for line in audit_lines(summary))]
+        to.lines(lines)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from butables.design.model import Floats, subset_sums
+from butables.design.statistics import p_of_t, studentized, z_of_t
 
 
 class Arms(NamedTuple):
@@ -23,21 +24,16 @@ class Arms(NamedTuple):
         return cls((math.sqrt(rho),) * k, df, sides)
 
     def p_values(self, t: Floats) -> Floats:
-        p: Floats = self._cdf(t) if self.sides == 1 else 2 * self._cdf(-np.abs(t))
-        return p
+        return p_of_t(t, self.df, self.sides)
 
     def z_scores(self, t: Floats) -> Floats:
-        """The normal statistics that have the same p-values and signs."""
-        from scipy.special import ndtri
-
-        return t if math.isinf(self.df) else np.copysign(ndtri(self._cdf(-np.abs(t))), t)
+        return z_of_t(t, self.df)
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         """The statistics of `n` experiments in which no arm differs from the control."""
         loadings = np.array(self.loadings)
         control, own = rng.standard_normal((n, 1)), rng.standard_normal((n, loadings.size))
-        t: Floats = loadings * control + np.sqrt(1 - loadings**2) * own
-        return t if math.isinf(self.df) else t / np.sqrt(rng.chisquare(self.df, (n, 1)) / self.df)
+        return studentized(loadings * control + np.sqrt(1 - loadings**2) * own, self.df, rng)
 
     def mean_correlations(self) -> Floats:
         """Each subset's mean pairwise correlation, by bitmask; 0 for fewer than two arms."""
@@ -53,9 +49,3 @@ class Arms(NamedTuple):
         if small == large:
             return 1.0
         return large * (1 - small) / (small * (1 - large)) if small and large < 1 else math.inf
-
-    def _cdf(self, t: Floats) -> Floats:
-        from scipy.special import ndtr, stdtr
-
-        below: Floats = ndtr(t) if math.isinf(self.df) else stdtr(self.df, t)
-        return below

@@ -1,16 +1,19 @@
 """Null models: how the tests are distributed when every null hypothesis is true."""
 
+import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
 from butables.design.arms import Arms
 from butables.design.checks import count_within, number_within
+from butables.design.correlation import Matrix, read_matrix
 from butables.design.model import Floats
+from butables.design.statistics import p_of_t, read_df, read_sides, studentized, z_of_t
 
 Attributes = dict[str, str | int | float]
 # Takes a random generator, n and k to an (n, k) array of null p-values.
@@ -24,6 +27,8 @@ class NullModel(ABC):
     axes: ClassVar[tuple[str, ...]] = ("alpha", "theta")
     # The first table format that can store it.
     format_version: ClassVar[int] = 1
+    # If its score needs signed statistics and not p-values, the calls that take them.
+    statistics_go_to: ClassVar[str] = ""
 
     @property
     @abstractmethod
@@ -132,6 +137,7 @@ class SharedControl(NullModel):
 
     axes = ("alpha", "theta", "rho", "inverse_df")
     format_version = 2
+    statistics_go_to = "against_control, or `butables against-control`"
 
     @property
     def assumption(self) -> str:
@@ -161,6 +167,62 @@ class SharedControl(NullModel):
         )
 
 
+@dataclass(frozen=True)
+class KnownCorrelation(NullModel):
+    """t tests that share a variance estimate, and whose correlations the design fixes."""
+
+    matrix: Matrix
+    alternative: str
+    df: float  # infinite for a known variance
+    z_limit: float = 9.0  # the score takes no z-score beyond this
+
+    format_version = 2
+    statistics_go_to = "apply_statistics, or `butables apply --statistic`"
+    assumption = "jointly normal estimates with the table's correlation matrix, known by design"
+    tag = "correlation"
+
+    @property
+    def sides(self) -> int:
+        return read_sides(self.alternative)
+
+    def among(self, tests: tuple[int, ...]) -> "KnownCorrelation":
+        """The model of these tests alone, in this order."""
+        return replace(self, matrix=tuple(tuple(self.matrix[i][j] for j in tests) for i in tests))
+
+    def p_values(self, t: Floats) -> Floats:
+        return p_of_t(t, self.df, self.sides)
+
+    def z_scores(self, t: Floats) -> Floats:
+        return z_of_t(t, self.df)
+
+    def mean_correlations(self) -> Floats:
+        """Each subset's mean pairwise correlation, by bitmask; 0 for fewer than two tests."""
+        members = np.arange(2 ** len(self.matrix))[:, None] >> np.arange(len(self.matrix)) & 1
+        count, total = members.sum(axis=1), (members @ np.array(self.matrix) * members).sum(axis=1)
+        means: Floats = (total - count) / np.maximum(count * (count - 1), 1)
+        return means
+
+    def numerators(self, rng: np.random.Generator, n: int) -> Floats:
+        """`n` families of null statistics, before the variance is estimated."""
+        return rng.standard_normal((n, len(self.matrix))) @ np.linalg.cholesky(self.matrix).T
+
+    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+        return self.p_values(studentized(self.numerators(rng, n)[:, :k], self.df, rng))
+
+    def to_attributes(self) -> Attributes:
+        return {"null": "known-correlation", **asdict(self), "matrix": json.dumps(self.matrix)}
+
+    @classmethod
+    def from_attributes(cls, attributes: Attributes) -> "KnownCorrelation":
+        read_sides(alternative := str(attributes["alternative"]))
+        return cls(
+            read_matrix(json.loads(str(attributes["matrix"]))),
+            alternative,
+            read_df(float(attributes["df"])),
+            number_within("z_limit", attributes["z_limit"], 1, 10, ends=True),
+        )
+
+
 INDEPENDENT = Independent()
 
 
@@ -174,6 +236,7 @@ def p_value_null(rho: float, description: str) -> NullModel:
 # From format 2, a model is stored under the name in its `null` attribute.
 _READERS: dict[str, Callable[[Attributes], NullModel]] = {
     "shared-control": SharedControl.from_attributes,
+    "known-correlation": KnownCorrelation.from_attributes,
 }
 
 

@@ -34,7 +34,7 @@ def warn_if_matched_by_position(
     if not isinstance(entry, Surface):
         from butables.methods.unequal_family import warn_of_unused_labels
 
-        warn_of_unused_labels(entry.labels, labels)
+        warn_of_unused_labels(entry, labels)
 
 
 # A replaced file loads as a new `Table`, and so never meets the designs of the old one.

@@ -22,9 +22,21 @@ _UNEQUAL_REMEDY = (
 )
 
 
+def p_value_entries(table: Table) -> list[Entry]:
+    entries = [entry for entry in table.entries if not entry.design.null.statistics_go_to]
+    if not entries:
+        raise ValueError(
+            f"{table.path} is for correlated tests, and takes no p-values: its score needs each "
+            "test's signed statistic, and a two-sided p-value has lost the sign. "
+            f"Use {table.entries[0].design.null.statistics_go_to}"
+        )
+    return entries
+
+
 def find_entry(table: Table, settings: Settings, k: int) -> Entry:
     """The table's entry for this method, objective and prior."""
-    for entry in table.entries:
+    entries = p_value_entries(table)
+    for entry in entries:
         design = entry.design
         if (design.method, design.objective) == (settings.method, settings.objective) and (
             settings.prior is None or math.isclose(design.prior, settings.prior, rel_tol=_ROUNDING)
@@ -34,7 +46,7 @@ def find_entry(table: Table, settings: Settings, k: int) -> Entry:
     if settings.prior:
         wanted += f", prior {settings.prior!r}"
     held = ", ".join(table.designs)
-    first = table.entries[0]
+    first = entries[0]
     remedy = _remedy(settings, k, first.design) if isinstance(first, Surface) else _UNEQUAL_REMEDY
     raise TableRangeError(f"the table has no design for {wanted}. It holds: {held}. {remedy}")
 

@@ -1,4 +1,4 @@
-"""Decisions from the table of an unequal design: which p-value is which hypothesis."""
+"""Decisions from a table of thresholds by subset: which value is which hypothesis."""
 
 import math
 import shlex
@@ -26,7 +26,7 @@ def decide_by_label(
             f"alpha={alpha!r}; this table serves alpha={entry.alpha!r} alone, since an unequal "
             f"design is never interpolated. Generate another: {_command(entry, alpha)}"
         )
-    positions = _positions_in_table(entry, p.shape[1], labels)
+    positions = positions_in_table(entry, p.shape[1], labels)
     in_table_order = p[:, np.argsort(positions)]
     reject, critical = closed_test(
         in_table_order, entry.alpha, entry.thetas, entry.thresholds, entry.design.weight
@@ -34,24 +34,29 @@ def decide_by_label(
     return reject[:, positions], critical[:, positions], tuple(entry.thetas[i] for i in positions)
 
 
-def warn_of_unused_labels(known: Sequence[str] | None, given: Sequence[object]) -> None:
-    if known is None and not _is_default_index(given):
+def warn_of_unused_labels(entry: SubsetDesign, given: Sequence[object]) -> None:
+    if entry.labels is None and not _is_default_index(given):
+        own = "correlations" if entry.design.null.statistics_go_to else "effects"
         warn_caller(
-            "the table has no labels, so its effects were matched to the hypotheses by position: "
+            f"the table has no labels, so its {own} were matched to the hypotheses by position: "
             f"the first to {given[0]!r}, and so on. Generate it with labels to match by name, "
             "or give `labels` to confirm this order",
             FamilyWarning,
         )
 
 
-def _positions_in_table(entry: SubsetDesign, k: int, labels: Sequence[object] | None) -> list[int]:
+def positions_in_table(entry: SubsetDesign, k: int, labels: Sequence[object] | None) -> list[int]:
+    """Where each of a family's `k` values belongs: by label if both sides have labels."""
+    value, option = "p-value", "--thetas=T1,T2,..."
+    if entry.design.null.statistics_go_to:
+        value, option = "statistic", "--correlation MATRIX"
     if entry.labels is not None and labels is not None and not _is_default_index(labels):
-        return _match_labels(entry.labels, [str(label) for label in labels])
+        return _match_labels(entry.labels, [str(label) for label in labels], value)
     if k != entry.k:
         raise TableRangeError(
-            f"the family has {k} p-values, and this table is for exactly {entry.k} hypotheses. "
+            f"the family has {k} {value}s, and this table is for exactly {entry.k} hypotheses. "
             "Mark an untested one as missing and omit it, or generate a table for this family "
-            "with `butables generate --out FILE --thetas=T1,T2,...`"
+            f"with `butables generate --out FILE {option}`"
         )
     return list(range(k))
 
@@ -60,16 +65,16 @@ def _is_default_index(labels: Sequence[object]) -> bool:
     return all(isinstance(label, int | np.integer) and label == i for i, label in enumerate(labels))
 
 
-def _match_labels(known: tuple[str, ...], given: list[str]) -> list[int]:
+def _match_labels(known: tuple[str, ...], given: list[str], value: str) -> list[int]:
     if unknown := [label for label in given if label not in known]:
         raise ValueError(
             f"the table has no hypothesis labelled {unknown[0]!r}; its labels are {_quoted(known)}"
         )
     if repeated := [label for label, count in Counter(given).items() if count > 1]:
-        raise ValueError(f"more than one p-value is labelled {_quoted(repeated)}")
+        raise ValueError(f"more than one {value} is labelled {_quoted(repeated)}")
     if missing := [label for label in known if label not in given]:
         raise ValueError(
-            f"no p-value is labelled {_quoted(missing)}, which the table expects. "
+            f"no {value} is labelled {_quoted(missing)}, which the table expects. "
             "Mark an untested hypothesis as missing and omit it"
         )
     return [known.index(label) for label in given]

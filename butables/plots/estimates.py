@@ -64,6 +64,7 @@ def plot_estimates(
         ax.xaxis.label.set_text(f"{ax.xaxis.label.get_text()}\nbars: {estimates.bars_meaning}")
     method, comma, settings = title.partition(",")
     method = printed_name(method).replace("-dunnett", " dunnett").replace("dunnett", "Dunnett")
+    method = method.replace("-max-t", " max-T")
     ax.set_title(method + comma + typeset(settings), fontsize="medium")
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small")
     tidy(ax)

@@ -27,7 +27,7 @@ def adjust(method: str, sorted_p: Floats) -> Floats:
     rows = max(1, _BLOCK_VALUES // k)
     for start in range(0, families, rows):
         p = sorted_p[start : start + rows]
-        settled = np.maximum(_settle(_ADJUSTERS[method](p)), p)
+        settled = np.maximum(settle(_ADJUSTERS[method](p)), p)
         np.minimum(settled, 1.0, out=adjusted[start : start + rows])
     return adjusted
 
@@ -61,16 +61,16 @@ def critical_values(method: str, sorted_p: Floats, alpha: float) -> Floats:
 
 def divisors(method: str, sorted_p: Floats, alpha: float | Floats) -> Ints:
     """Each family's m, for "hommel" or "gou". An array of alphas is a column."""
-    m: Ints = 1 + np.count_nonzero(_settle(_BARRIERS[method](sorted_p)) > alpha, axis=1)
+    m: Ints = 1 + np.count_nonzero(settle(_BARRIERS[method](sorted_p)) > alpha, axis=1)
     return m
 
 
 def within_share(p: Floats, divisor: Ints, alpha: float | Floats) -> Bools:
     """Whether p <= alpha / divisor, judged as `adjust` judges it."""
-    return np.maximum(_settle(p * divisor), p) <= alpha
+    return np.maximum(settle(p * divisor), p) <= alpha
 
 
-def _settle(values: Floats) -> Floats:
+def settle(values: Floats) -> Floats:
     """Lower to a short decimal what only rounding put above it, so that 3 * 0.1 <= 0.3."""
     decimal = np.rint(values * DECIMAL_GRID) / DECIMAL_GRID
     return np.minimum(values, np.where(values <= decimal * ROUNDING, decimal, values))

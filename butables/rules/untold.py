@@ -7,7 +7,7 @@ with `n`. At least one p-value is untold.
 import numpy as np
 
 from butables.design.model import Floats
-from butables.rules.classical import _settle, sidak
+from butables.rules.classical import settle, sidak
 from butables.rules.simes import simes_of_largest
 
 _SINGLE_STEP = ("bonferroni", "sidak")
@@ -25,7 +25,7 @@ def adjust(method: str, sorted_p: Floats, n: int) -> Floats:
             adjusted = np.minimum.accumulate(steps[:, ::-1], axis=1)[:, ::-1]
         else:
             adjusted = np.maximum.accumulate(steps, axis=1)
-    return np.clip(_settle(adjusted), sorted_p, 1.0)
+    return np.clip(settle(adjusted), sorted_p, 1.0)
 
 
 def critical_values(method: str, sorted_p: Floats, alpha: float, n: int) -> Floats:
@@ -35,7 +35,7 @@ def critical_values(method: str, sorted_p: Floats, alpha: float, n: int) -> Floa
     tests = _tests_left(method, k, n)
     if method in _BY_BARRIERS:
         divisors, barriers = _barriers(method, family, n)
-        tests = np.full(k, divisors[np.count_nonzero(_settle(barriers) > alpha)])
+        tests = np.full(k, divisors[np.count_nonzero(settle(barriers) > alpha)])
     elif method == "hochberg":
         tests = np.minimum(tests, n + 1 - np.count_nonzero(rejected))
     critical = sidak(np.full(k, alpha), 1 / tests) if method.endswith("sidak") else alpha / tests

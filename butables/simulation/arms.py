@@ -12,9 +12,17 @@ from butables.api.control_groups import read_design_sizes
 from butables.api.control_statistics import loadings_of
 from butables.api.result import Result
 from butables.design.model import Floats
-from butables.methods.sides import orient, read_df, read_sides
+from butables.design.statistics import orient, read_df, read_sides
 from butables.simulation.contenders import Contender
-from butables.simulation.scenario import Block, Effect, Scenario, read_each, streams
+from butables.simulation.scenario import (
+    Block,
+    Effect,
+    Scenario,
+    listed,
+    read_each,
+    shifted,
+    streams,
+)
 from butables.simulation.study import Study
 
 
@@ -30,12 +38,12 @@ class ArmsStudy(Study):
     def describe(self) -> str:
         """The simulated model, in one line."""
         control, *arms = self.sizes
-        sizes = f"{arms[0]:,}" if len(set(arms)) == 1 else _listed(arms, ",")
+        sizes = f"{arms[0]:,}" if len(set(arms)) == 1 else listed(arms, ",")
         variance = "known variance" if self.df is None else f"df {self.df:.10g}"
         if self.difference is None:
-            truth = f"true effect {_listed(np.abs(self.effect), '.3g')}"
+            truth = f"true effect {listed(np.abs(self.effect), '.3g')}"
         else:
-            truth = f"true difference {_listed(self.difference, '.3g')} SD"
+            truth = f"true difference {listed(self.difference, '.3g')} SD"
         return (
             f"K = {self.k:,} of size {sizes} against a control of {control:,}, {variance}, "
             f"alpha = {self.alpha:g}, {self.alternative}, {truth}"
@@ -72,25 +80,15 @@ class SharedControl(Scenario):
         return tuple(orient(np.array(self.difference) / errors, self.alternative).tolist())
 
     def draw(self, effect: Effect, mix_share: float, runs: int, seed: int) -> Iterator[Block]:
-        loadings, shift = self._loadings(), np.asarray(effect)
-        # An arm with no effect, or with a harmful one in a one-sided test, is a true null.
-        can_be_false = shift != 0 if self.sides == 2 else shift < 0
+        loadings = self._loadings()
         for rows, (noise, lots, variances) in streams(self.k, runs, seed):
             errors = noise.standard_normal((rows, self.k + 1))
             z = loadings * errors[:, :1] + np.sqrt(1 - loadings**2) * errors[:, 1:]
-            scale: float | Floats = 1.0
-            if self.df < math.inf:
-                scale = np.sqrt(variances.chisquare(self.df, (rows, 1)) / self.df)
             in_mix = lots.random(z.shape) < mix_share
-            yield Block(z / scale, (z + shift) / scale, in_mix, can_be_false)
+            yield shifted(z, effect, in_mix, self.sides, self.df, variances)
 
     def decide(self, contender: Contender, families: Floats, alpha: float) -> Result:
-        options = dict(contender.options)
-        method, tables = options.pop("method"), options.pop("tables", None)
-        if options:
-            raise ValueError(
-                f"method {contender.label!r}: against a control there is no {min(options)} to set"
-            )
+        method, tables = contender.method_and_tables("against a control")
         return against_control_from_t(
             orient(families, self.alternative),
             sizes=self.sizes,
@@ -116,8 +114,3 @@ class SharedControl(Scenario):
 
     def _loadings(self) -> Floats:
         return np.array(loadings_of(np.array(self.sizes, dtype=float)))
-
-
-def _listed(numbers: Any, style: str) -> str:
-    values = np.ravel(numbers).tolist()
-    return ", ".join(format(value, style) for value in values[:8]) + ", ..." * (len(values) > 8)

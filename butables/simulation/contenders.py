@@ -25,6 +25,12 @@ class Contender:
     def apply(self, p: Floats, alpha: float) -> Result:
         return apply(p, alpha, axis=-1, **self.options)
 
+    def method_and_tables(self, setting: str) -> tuple[str, Any]:
+        """For tests on signed statistics, whose design is fixed."""
+        if others := set(self.options) - {"method", "tables"}:
+            raise ValueError(f"method {self.label!r}: {setting} there is no {min(others)} to set")
+        return self.options["method"], self.options.get("tables")
+
 
 def read_contenders(
     methods: MethodSpec | Iterable[MethodSpec], design: Mapping[str, Any]

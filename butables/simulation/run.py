@@ -7,6 +7,7 @@ import numpy as np
 
 from butables.design.checks import count_within, number_within
 from butables.design.model import DEFAULT_PRIOR
+from butables.methods.correlated import correlated_designs, first_design
 from butables.methods.settings import Settings, Theta, read_settings
 from butables.simulation.contenders import Contender, MethodSpec, read_contenders
 from butables.simulation.scenario import (
@@ -16,12 +17,13 @@ from butables.simulation.scenario import (
     NormalTests,
     Scenario,
     effect_at_power,
+    read_each,
     read_effect,
     read_false_nulls,
 )
 from butables.simulation.study import MethodUsed, Setting, Study
 from butables.simulation.tally import Tally
-from butables.storage.table import TablePath
+from butables.storage.table import TablePath, load_table
 
 DEFAULT_METHODS = NormalTests.default_methods
 
@@ -51,25 +53,26 @@ def simulate(
 ) -> Study:
     """Estimate each method's FWER and power on the same simulated families.
 
-    A family is `k` one-sided normal tests or, if `sizes` is given, the t tests of arms against
-    one control.
+    A family is `k` one-sided normal tests. With `sizes` it is the t tests of arms against one
+    control, and with a table generated for a correlation matrix, the tests of that table.
 
     Parameters
     ----------
     k : int
-        The number of hypotheses in a family. With `sizes` it may be left out.
+        The number of hypotheses in a family. With `sizes` or such a table it may be left out.
     alpha : float, default 0.05
         The family-wise error rate that the methods aim at.
     effect : float or sequence of float, optional
         A false null's shift in standard errors, of either sign: one value, or one for each
-        hypothesis. By default, the effect that `theta` or `power` designs for.
+        hypothesis. By default, the effect that `theta` or `power` designs for. With a table for
+        a correlation matrix it is the statistic's mean, whose sign counts.
     effect_power : float, optional
         In place of `effect`, the power that Bonferroni has at the true effect, were the variance
         known.
     false_nulls : int, "mix" or a sequence of them, optional
         The settings to run. A number gives the first so many hypotheses their effects, and "mix"
         gives each its effect at random. By default 0, 1, k / 2, k and "mix"; or 0 and k if each
-        arm has its own `difference`.
+        arm has its own `difference`, or each correlated test its own `effect`.
     mix_share : float, default 0.5
         The chance that a null is false under "mix".
     rho : float, default 0
@@ -88,10 +91,11 @@ def simulate(
     methods : str, mapping or a sequence of them, optional
         Each is a name that `apply` takes, or with `sizes` one that `against_control` takes; text
         such as "bu:objective=single,power=0.3"; or a mapping of such keywords, with an optional
-        `label`. By default bu, gou and hommel; with `sizes`, bu, dunnett and step-down-dunnett.
+        `label`. By default bu, gou and hommel; with `sizes`, bu, dunnett and step-down-dunnett;
+        with a correlation matrix, bu and step-down-max-t.
     objective, theta, power, prior, tables : optional
-        As in `apply`, for each calibrated method that does not set its own. With `sizes`, only
-        `tables`.
+        As in `apply`, for each calibrated method that does not set its own. With `sizes` or
+        a correlation matrix, only `tables`.
     runs : int, optional
         The number of families; memory does not grow with it. By default 100,000, and fewer past
         k = 20.
@@ -131,14 +135,18 @@ def simulate(
     mix_share = number_within("mix_share", mix_share, 0, 1, ends=True)
     design = {"objective": objective, "theta": theta, "power": power, "prior": prior}
     of_arms = {"df": df, "alternative": alternative, "difference": difference}
-    if sizes is None:
-        scenario = _normal_tests(k, rho, of_arms)
-    else:
+    each_its_own = isinstance(difference, Iterable)
+    if sizes is not None:
         scenario, design = _shared_control(k, sizes, of_arms, {**design, "rho": rho}), {}
+    elif tables is not None and correlated_designs(load_table(tables)):
+        scenario, design = _correlated(k, tables, effect, {**design, **of_arms, "rho": rho}), {}
+        each_its_own, effect = isinstance(effect, Iterable), None
+    else:
+        scenario = _normal_tests(k, rho, of_arms)
     k = scenario.k
     runs = min(100_000, max(1_000, 2_000_000 // k)) if runs is None else runs
     runs, seed = count_within("runs", runs, 2), count_within("seed", seed, 0)
-    if false_nulls is None and isinstance(difference, Iterable):
+    if false_nulls is None and each_its_own:
         false_nulls = (0, k)
     settings = read_false_nulls(false_nulls, k)
     methods = scenario.default_methods if methods is None else methods
@@ -177,7 +185,7 @@ def _normal_tests(k: int | None, rho: float, of_arms: dict[str, Any]) -> Scenari
         if value is not None:
             raise ValueError(f"{name} is for arms that share a control; give the groups' sizes")
     if k is None:
-        raise ValueError("give k, or the sizes of a control and its arms")
+        raise ValueError("give k, the sizes of a control and its arms, or a correlation table")
     return NormalTests(k, 1, number_within("rho", rho, -1 / max(k - 1, 1), 1, ends=True))
 
 
@@ -186,16 +194,31 @@ def _shared_control(
 ) -> Scenario:
     from butables.simulation.arms import SharedControl
 
-    defaults = {"objective": "mix", "prior": DEFAULT_PRIOR, "rho": 0.0}
-    for name, value in others.items():
-        if value is not None and (name not in defaults or value != defaults[name]):
-            raise ValueError(
-                f"{name} does not go with sizes, which fix the correlation and BU's design. "
-                "Set the truth with difference, effect or effect_power"
-            )
+    _refuse_given(others, "sizes, which fix", "difference, effect or effect_power")
     if of_arms["alternative"] is None:
         of_arms = {**of_arms, "alternative": "two-sided"}
     return SharedControl.read(k, sizes, **of_arms)
+
+
+def _correlated(k: int | None, tables: TablePath, effect: Any, others: dict[str, Any]) -> Scenario:
+    from butables.simulation.correlated import Correlated
+
+    _refuse_given(others, "this table, which fixes", "effect or effect_power")
+    entry, null = first_design(load_table(tables))
+    if k not in (None, entry.k):
+        raise ValueError(f"k is {k}, but the table's correlation matrix is for {entry.k} tests")
+    own = None if effect is None else read_each("effect", effect, entry.k)
+    return Correlated(entry.k, null.sides, null, tables, own)
+
+
+def _refuse_given(options: dict[str, Any], fixer: str, truth: str) -> None:
+    defaults = {"objective": "mix", "prior": DEFAULT_PRIOR, "rho": 0.0}
+    for name, value in options.items():
+        if value is not None and (name not in defaults or value != defaults[name]):
+            raise ValueError(
+                f"{name} does not go with {fixer} the correlation and BU's design. "
+                f"Set the truth with {truth}"
+            )
 
 
 def _true_effect(

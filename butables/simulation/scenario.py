@@ -88,6 +88,8 @@ class NormalTests(Scenario):
     def decide(self, contender: Contender, families: Floats, alpha: float) -> Result:
         if "dunnett" in str(method := contender.options["method"]).lower():
             raise ValueError(f"{method} is for arms that share a control; give the groups' sizes")
+        if "max-t" in str(method).lower():
+            raise ValueError(f"{method} needs tables: one generated for a correlation matrix")
         return contender.apply(families, alpha)
 
     def study(self, **fields: Any) -> Study:
@@ -100,6 +102,21 @@ def streams(k: int, runs: int, seed: int) -> Iterator[tuple[int, list[np.random.
     rows = max(1, BLOCK_VALUES // k)
     for start in range(0, runs, rows):
         yield min(rows, runs - start), generators
+
+
+def shifted(
+    z: Floats, effect: Effect, in_mix: Bools, sides: int, df: float, variances: np.random.Generator
+) -> Block:
+    """Oriented t statistics, from their null numerators."""
+    shift = np.asarray(effect)
+    scale = 1.0 if math.isinf(df) else np.sqrt(variances.chisquare(df, (len(z), 1)) / df)
+    # No effect, or a harmful one in a one-sided test, leaves a null true.
+    return Block(z / scale, (z + shift) / scale, in_mix, shift != 0 if sides == 2 else shift < 0)
+
+
+def listed(numbers: Any, style: str) -> str:
+    values = np.ravel(numbers).tolist()
+    return ", ".join(format(value, style) for value in values[:8]) + ", ..." * (len(values) > 8)
 
 
 def read_each(name: str, given: Any, k: int) -> Effect:

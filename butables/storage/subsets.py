@@ -1,4 +1,4 @@
-"""The thresholds of an unequal design: one theta per hypothesis, one threshold per subset."""
+"""One threshold per subset: for one theta per hypothesis, or a known correlation matrix."""
 
 import json
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from butables.design.design import Design
-from butables.design.model import STRONGEST_THETA, Floats
-from butables.design.nulls import INDEPENDENT
+from butables.design.model import STRONGEST_THETA, Floats, scale_of
+from butables.design.nulls import INDEPENDENT, KnownCorrelation
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.container import Section
 
@@ -31,6 +31,16 @@ class SubsetDesign:
     @property
     def k(self) -> int:
         return len(self.thetas)
+
+    @property
+    def name(self) -> str:
+        """Its name in a table, which may hold one matrix at several alphas."""
+        is_listed = isinstance(self.design.null, KnownCorrelation)
+        return self.design.name + f"-alpha-{self.alpha!r}" * is_listed
+
+    @property
+    def public_thresholds(self) -> Floats:
+        return self.thresholds * subset_scales(self.k, self.design.weight)
 
     def to_section(self) -> Section:
         attributes = {"kind": "subsets", **self.design.to_attributes(), "alpha": float(self.alpha)}
@@ -65,6 +75,11 @@ class SubsetDesign:
 
     def _check(self) -> None:
         check_subset_design(self.design)
+        if isinstance(null := self.design.null, KnownCorrelation):
+            if len(null.matrix) != self.k:
+                raise ValueError(f"the correlation matrix is not for {self.k} hypotheses")
+            if not 0 < self.design.weight < 1:
+                raise ValueError("a correlation matrix needs a prior between 0 and 1")
         if not 0 < self.alpha < 1:
             raise ValueError(f"alpha {self.alpha} is not between 0 and 1")
         if not all(STRONGEST_THETA <= theta < 0 for theta in self.thetas):
@@ -79,11 +94,16 @@ class SubsetDesign:
             raise ValueError("a subset of fewer than two hypotheses has a threshold")
 
 
+def subset_scales(k: int, weight: float) -> Floats:
+    """By bitmask, what takes a scaled score or threshold to the public scale."""
+    return np.array([scale_of(weight) ** (subset.bit_count() - 1) for subset in range(2**k)])
+
+
 def check_subset_design(design: Design) -> None:
     """Refuse what thresholds by subset cannot stand for."""
     if design.method != "bu":
         raise ValueError(f"an unequal design is for method 'bu', not {design.method!r}")
-    if design.null != INDEPENDENT:
-        raise ValueError("an unequal design needs independent p-values")
+    if design.null != INDEPENDENT and not isinstance(design.null, KnownCorrelation):
+        raise ValueError("an unequal design needs independent p-values, or a correlation matrix")
     if design.theta_prior:
         raise ValueError("an unequal design has one theta per hypothesis, not a prior over theta")

@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from butables.design.design import Design
-from butables.design.limits import MAX_K
+from butables.design.limits import MAX_ARMS, MAX_K
 from butables.design.model import Floats
+from butables.design.nulls import KnownCorrelation, SharedControl
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.axes import Axis, check_ascending
 from butables.storage.container import Section
@@ -31,6 +32,10 @@ class Surface:
     thresholds: Floats
     margin: Floats
     audit: AuditSummary | None = None
+
+    @property
+    def name(self) -> str:
+        return self.design.name
 
     @cached_property
     def k_max(self) -> int:
@@ -125,6 +130,21 @@ class Surface:
         return surface
 
     def _check(self) -> None:
+        null = self.design.null
+        if isinstance(null, KnownCorrelation):
+            raise ValueError("a correlation matrix needs a threshold for each subset")
+        if isinstance(null, SharedControl) and not (
+            self.design.interpolated
+            and 0 < self.design.weight < 1
+            and self.theta.size == 1
+            and self.k.tolist() == list(range(2, self.k.size + 2))
+            and self.k.size < MAX_ARMS
+            and self.thresholds.all()
+        ):
+            raise ValueError(
+                f"a shared control needs one theta, a prior, and smooth, positive thresholds for "
+                f"every k, up to at most {MAX_ARMS}"
+            )
         for axis in self.axes:
             check_ascending(axis.name, axis.nodes, axis.scale.low, axis.scale.high)
         check_ascending("k", self.k, 2, MAX_K)

@@ -62,7 +62,7 @@ def encode_table(entries: Sequence[Entry], recipe: dict[str, Any], seed: int) ->
         "recipe": json.dumps(recipe, sort_keys=True, allow_nan=False),
         "seed": seed,
     }
-    return encode(Container(attributes, {e.design.name: e.to_section() for e in entries}))
+    return encode(Container(attributes, {e.name: e.to_section() for e in entries}))
 
 
 def read_table(path: TablePath) -> Table:
@@ -99,6 +99,13 @@ def shipped_path(name: str = SHIPPED_NAME) -> str:
     package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
     installed = os.path.isdir(os.path.join(package, "tables"))
     return os.path.join(package if installed else os.path.dirname(package), "tables", name)
+
+
+def chosen_path(path: TablePath | None, control: bool) -> TablePath:
+    """`path`, or else one of the shipped tables."""
+    if path is not None and control:
+        raise ValueError("control chooses a shipped table; give it or a table file, not both")
+    return shipped_path(CONTROL_NAME if control else SHIPPED_NAME) if path is None else path
 
 
 def load_table(path: TablePath | None = None, shipped: str = SHIPPED_NAME) -> Table:

@@ -1,31 +1,25 @@
-"""Calibrates a design with one threshold per subset, such as one with a theta per hypothesis."""
+"""Calibrates a design with one threshold per subset: unequal effects, or a correlation matrix."""
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
 
 from butables.design.design import Design
 from butables.design.model import Floats
+from butables.design.nulls import INDEPENDENT
 from butables.storage.subsets import SubsetDesign, check_subset_design
 
 from ..run.runner import Run
 from ..sizes.points import Scramble, Stream
-from ..sizes.subsets import (
-    POINTS,
-    SCRAMBLES,
-    SizedTest,
-    SubsetTest,
-    TestOf,
-    mean_and_error,
-    run_distinct,
-)
+from ..sizes.subsets import POINTS, SCRAMBLES, SizedTest, mean_and_error, run_distinct, sized_test
 
 # A size responds weakly to its own threshold, so margins that differed between a subset and its
 # parts would set the thresholds oscillating. One margin serves all but the noisiest subsets.
 _MARGIN = 1e-3
+_CORRELATED_MARGIN = 8e-3  # those sizes are counted, and so are noisier
 _MARGIN_IN_ERRORS = 8
 
 
@@ -37,26 +31,25 @@ def calibrate_unequal(
     seed: int,
     run: Run,
 ) -> SubsetDesign:
-    """The result is not yet audited."""
+    """Thresholds from the pairs up, each the lowest that keeps its size a margin below alpha.
+
+    The result is not yet audited.
+    """
     check_subset_design(design)
     effects = tuple(-abs(float(theta)) for theta in thetas)
-    test_of = partial(SubsetTest.of, alpha, design.weight, effects)
-    thresholds = solve_subsets(len(effects), test_of, seed, run)
-    return SubsetDesign(design, alpha, effects, tuple(labels) if labels else None, thresholds)
-
-
-def solve_subsets(k: int, test_of: TestOf, seed: int, run: Run) -> Floats:
-    """Thresholds from the pairs up, each the lowest that keeps its size a margin below alpha."""
+    k, margin = len(effects), _MARGIN if design.null == INDEPENDENT else _CORRELATED_MARGIN
     thresholds = np.zeros(2**k)
+    entry = SubsetDesign(design, alpha, effects, tuple(labels) if labels else None, thresholds)
     for size in range(2, k + 1):
         subsets = [subset for subset in range(2**k) if subset.bit_count() == size]
-        tests = [test_of(subset, thresholds) for subset in subsets]
-        thresholds[subsets] = run_distinct(run, f"subsets of {size}", _solve, tests, seed)[:, 0]
+        tests = [sized_test(entry, subset, thresholds) for subset in subsets]
+        solved = run_distinct(run, f"subsets of {size}", _solve, tests, seed, margin)
+        thresholds[subsets] = solved[:, 0]
     thresholds.setflags(write=False)
-    return thresholds
+    return entry
 
 
-def _solve(test: SizedTest, seed: int) -> Floats:
+def _solve(test: SizedTest, seed: int, margin: float) -> Floats:
     sizes = [test.sample(Scramble(seed, (Stream.FIT, index)), POINTS) for index in range(SCRAMBLES)]
 
     @cache
@@ -64,8 +57,8 @@ def _solve(test: SizedTest, seed: int) -> Floats:
         return mean_and_error([size(threshold) for size in sizes], POINTS)
 
     # One scramble finds the neighbourhood at a fraction of the cost.
-    rough = _lowest_threshold(sizes[0], 1 - _MARGIN, 1.0)
-    target = 1 - max(_MARGIN, _MARGIN_IN_ERRORS * estimate(rough)[1])
+    rough = _lowest_threshold(sizes[0], 1 - margin, 1.0)
+    target = 1 - max(margin, _MARGIN_IN_ERRORS * estimate(rough)[1])
     return np.array([_lowest_threshold(lambda t: estimate(t)[0], target, rough or 1.0)])
 
 

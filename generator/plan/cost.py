@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from butables.design.limits import MAX_K, MAX_SEPARATE_K
 from butables.storage.container import MAX_FILE_BYTES
 
+from ..control.spec import ControlSpec
 from ..fit.levels import last_step_samples, level_samples
 from ..fit.smooth import fit_samples
 from ..sizes import grid
 from ..sizes.measure import COUNTED_REJECTIONS, SCRAMBLES, measure_samples
-from .recipe import Recipe, Spec
+from .correlation import CorrelationSpec
+from .recipe import AnySpec, Recipe, Spec
 
 # Seconds on one core of a 2.6 GHz server processor.
 _DRAW_STEP, _WALK_STEP, _LONE_WALK_STEP, _SAMPLE = 2e-8, 9e-11, 2e-9, 1.5e-8
@@ -19,7 +21,7 @@ _SMOOTH_EVALUATIONS, _ROOT_EVALUATIONS = 3, 12
 # The margin's looks and the audit, in units of one first look. The audit and its search take few
 # points at many levels, so they mostly draw.
 _MEASURED_LOOKS, _DRAWN_LOOKS = 4, 45
-_UNEQUAL_PAIR = 0.15
+_UNEQUAL_PAIR, _CORRELATED_PAIR, _TEN_ARMS = 0.15, 0.2, 1500
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def check_cost(recipe: Recipe, max_hours: float) -> Cost:
     costs = [_cost(spec) for spec in recipe.specs]
     total = Cost(sum(c.core_seconds for c in costs), sum(c.file_bytes for c in costs))
     estimate = f"this table is estimated at {total}"
-    for spec in recipe.specs:
+    for spec in (spec for spec in recipe.specs if isinstance(spec, Spec)):
         limit = MAX_K if _is_one_curve(spec) else MAX_SEPARATE_K
         if spec.k_max > limit:
             raise ValueError(
@@ -63,7 +65,14 @@ def _is_one_curve(spec: Spec) -> bool:
     return spec.method == "bu" and spec.design.interpolated
 
 
-def _cost(spec: Spec) -> Cost:
+def _cost(spec: AnySpec) -> Cost:
+    if isinstance(spec, ControlSpec):
+        nodes = math.prod(axis.nodes.size for axis in spec.axes)
+        seconds = _TEN_ARMS * spec.effort * (spec.k_max / 10) ** 1.5
+        return Cost(seconds, 8 * nodes * spec.k_max)
+    if isinstance(spec, CorrelationSpec):
+        k, alphas = len(spec.correlation), len(spec.alpha)
+        return Cost(alphas * _CORRELATED_PAIR * 4 ** (k - 2) * k, alphas * 8 * 2**k)
     k = spec.k_max
     if spec.thetas:
         return Cost(_UNEQUAL_PAIR * 3 ** (k - 2) * k, 8 * 2**k)

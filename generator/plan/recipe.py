@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -30,8 +30,10 @@ from butables.design.model import (
 )
 from butables.design.nulls import INDEPENDENT, p_value_null
 
+from ..control.spec import ControlSpec
 from ..sizes import grid
-from .unequal import unequal_effects, unequal_labels
+from .correlation import CorrelationSpec
+from .unequal import several, unequal_effects, unequal_labels
 
 SHIPPED_RECIPE = Path(__file__).parents[1] / "shipped_recipe.json"
 DEFAULT_SEED = 1
@@ -82,17 +84,23 @@ class Spec:
         return grid.theta_nodes(self.theta[0], self.theta[-1], self.theta_step)
 
 
+AnySpec = Spec | ControlSpec | CorrelationSpec
+
+
 @dataclass(frozen=True)
 class Recipe:
     """Everything that decides a table's numbers."""
 
     seed: int
-    specs: tuple[Spec, ...]
+    specs: tuple[AnySpec, ...]
 
     def __post_init__(self) -> None:
         count_within("seed", self.seed, 0, 2**63 - 1)
         # `apply` chooses a design by its objective, and has no word for a null model.
-        names = [replace(spec.design, null=INDEPENDENT).name for spec in self.specs]
+        names = [
+            (replace(spec.design, null=INDEPENDENT) if isinstance(spec, Spec) else spec.design).name
+            for spec in self.specs
+        ]
         if not names or len(set(names)) < len(names):
             raise ValueError(f"a recipe needs one or more distinct designs, not {names}")
 
@@ -115,13 +123,19 @@ def read_recipe(path: str | os.PathLike[str], seed: int | None = None) -> Recipe
     return Recipe(stored.get("seed", DEFAULT_SEED) if seed is None else seed, specs)
 
 
-def specs_from(options: Mapping[str, Any]) -> list[Spec]:
+def specs_from(options: Mapping[str, Any]) -> list[AnySpec]:
     """One spec for each objective and prior that the options list."""
     given = {name: value for name, value in options.items() if value is not None}
+    if "control_sides" in given:
+        return [ControlSpec.from_options(given)]
+    if "correlation" in given:
+        return [CorrelationSpec.from_options(given)]
+    if given.keys() & {"alternative", "df"}:
+        raise ValueError("alternative and df describe correlated tests; give correlation too")
     if unknown := set(given) - {field.name for field in fields(Spec)} - {"power"}:
         raise ValueError(f"unknown design options: {', '.join(sorted(unknown))}")
-    objectives = _several(given.pop("objective", "mix"))
-    priors = _several(given.pop("prior", DEFAULT_PRIOR))
+    objectives = several(given.pop("objective", "mix"))
+    priors = several(given.pop("prior", DEFAULT_PRIOR))
     if "mix" not in objectives and priors != [DEFAULT_PRIOR]:
         raise ValueError("prior belongs to the mix objective only")
     return [
@@ -135,17 +149,17 @@ def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
     effects = [name for name in ("theta", "power", "theta_prior", "thetas") if name in given]
     if len(effects) > 1:
         raise ValueError(f"{' and '.join(effects)} all set the design effect; give one")
-    thetas = unequal_effects(_several(given["thetas"])) if "thetas" in given else ()
+    thetas = unequal_effects(several(given["thetas"])) if "thetas" in given else ()
     usual = "level-by-level" if thetas else "monte-carlo" if "assumption" in given else "smooth"
     calibration = _choice("calibration", given.get("calibration", usual), CALIBRATIONS)
     smooth = calibration == "smooth"
     k_max = count_within("k_max", given.get("k_max", len(thetas) or 20), 2, 10**18)
-    alphas = _several(given.get("alpha", (1e-3, 0.25) if smooth else 0.05))
+    alphas = several(given.get("alpha", (1e-3, 0.25) if smooth else 0.05))
     alpha = _axis("alpha", [_number("alpha", value, *limits.ALPHAS) for value in alphas], smooth)
 
     theta: tuple[float, ...] = ()
     if "theta" in given or (smooth and not effects):
-        ends = _several(given.get("theta", (-6, -1)))
+        ends = several(given.get("theta", (-6, -1)))
         theta = _axis("theta", list(map(_effect, ends)), smooth)
         if smooth:
             design_effect((min(ends), max(ends)))
@@ -194,14 +208,6 @@ def _check_combination(spec: Spec) -> None:
             raise ValueError(f"alpha={spec.alpha[0]:g} needs {needed:,} draws, not {spec.draws:,}")
 
 
-def _several(value: Any) -> list[Any]:
-    many = isinstance(value, Iterable) and not isinstance(value, str)
-    values = list(value) if many else [value]
-    if not values:
-        raise ValueError("an option was given an empty list")
-    return values
-
-
 def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     check_choice(name, value, choices)
     return str(value)
@@ -224,8 +230,8 @@ def _axis(name: str, values: list[float], smooth: bool) -> tuple[float, ...]:
 
 
 def _theta_prior(value: Any) -> tuple[tuple[float, float], ...]:
-    pairs = _several(value.items() if isinstance(value, Mapping) else value)
-    if len(pairs) > 100 or any(len(_several(pair)) != 2 for pair in pairs):
+    pairs = several(value.items() if isinstance(value, Mapping) else value)
+    if len(pairs) > 100 or any(len(several(pair)) != 2 for pair in pairs):
         raise ValueError(f"theta_prior is {value!r}; expected up to 100 (theta, weight) pairs")
     return tuple((_effect(t), _number("a theta_prior weight", w, 1e-9, 1e9)) for t, w in pairs)
 

@@ -1,4 +1,4 @@
-"""The checks of an unequal design's thetas and labels."""
+"""The checks of options that list several values, such as an unequal design's thetas."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,6 +7,14 @@ from typing import Any
 from butables.design.checks import effect_within
 from butables.design.limits import THETAS
 from butables.storage.subsets import MAX_UNEQUAL_K
+
+
+def several(value: Any) -> list[Any]:
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    values = list(value) if many else [value]
+    if not values:
+        raise ValueError("an option was given an empty list")
+    return values
 
 
 def unequal_effects(thetas: list[Any]) -> tuple[float, ...]:
@@ -22,14 +30,14 @@ def unequal_effects(thetas: list[Any]) -> tuple[float, ...]:
     return tuple(effect_within(f"thetas[{i}]", theta, *THETAS) for i, theta in enumerate(thetas))
 
 
-def unequal_labels(given: Any, k: int) -> tuple[str, ...]:
+def unequal_labels(given: Any, k: int, of: str = "thetas") -> tuple[str, ...]:
     if not k:
-        raise ValueError("labels name the hypotheses of an unequal design; give thetas too")
+        raise ValueError("labels name the hypotheses of a design; give thetas too, or correlation")
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise ValueError(f"labels is the one text {given!r}; expected a list of {k}")
     labels = tuple(map(str, given))
     if len(labels) != k:
-        raise ValueError(f"{len(labels)} labels for {k} thetas; expected one for each")
+        raise ValueError(f"{len(labels)} labels for {k} {of}; expected one for each")
     for label, count in Counter(labels).items():
         if not label.strip():
             raise ValueError("a label is empty")

@@ -104,7 +104,7 @@ def _run_sums(scramble: Scramble, runs: tuple[int, ...], total: int) -> tuple[Fl
     return points[0], np.array(sums)
 
 
-def gamma_quantiles(shape: int, shares: Floats) -> Floats:
+def gamma_quantiles(shape: float, shares: Floats) -> Floats:
     """`gammaincinv` to a relative 1e-6, at a hundredth of its cost."""
     logs = _log_gamma_quantiles(shape)
     z = np.clip(special.normal_quantiles(shares), _GAMMA_GRID[0], _GAMMA_GRID[-2])
@@ -114,7 +114,7 @@ def gamma_quantiles(shape: int, shares: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _log_gamma_quantiles(shape: int) -> Floats:
+def _log_gamma_quantiles(shape: float) -> Floats:
     logs: Floats = np.log(gammaincinv(shape, ndtr(_GAMMA_GRID)))
     return logs
 

@@ -14,9 +14,12 @@ from typing import Protocol
 import numpy as np
 
 from butables.design.model import Floats
+from butables.design.nulls import KnownCorrelation
 from butables.rules.subsets import closures, critical_p, ratio_to_pass
+from butables.storage.subsets import SubsetDesign
 
 from ..run.runner import Run
+from .correlated import CorrelatedTest
 from .points import Scramble, sobol_points
 
 SCRAMBLES = 16
@@ -34,12 +37,15 @@ class SizedTest(Protocol):
         """One scramble's estimate of size/alpha, as a function of its own threshold."""
 
 
-# From a subset and the thresholds of all subsets, to its test.
-TestOf = Callable[[int, Floats], SizedTest]
+def sized_test(entry: SubsetDesign, subset: int, thresholds: Floats) -> SizedTest:
+    """The design's test of one subset, with these thresholds in place of its own."""
+    if isinstance(entry.design.null, KnownCorrelation):
+        return CorrelatedTest.of(entry, subset, thresholds)
+    return SubsetTest.of(entry.alpha, entry.design.weight, entry.thetas, subset, thresholds)
 
 
 def run_distinct(
-    run: Run, label: str, task: Callable[..., Floats], tests: list[SizedTest], *shared: int
+    run: Run, label: str, task: Callable[..., Floats], tests: list[SizedTest], *shared: float
 ) -> Floats:
     """One row of results for each test, computed once for those that are alike."""
     distinct = list(dict.fromkeys(tests))

@@ -7,7 +7,8 @@ import pytest
 from command_line import refusal, run, run_csv, run_process
 
 from butables.cli import progress
-from butables.cli.emit import emit_csv, emit_data
+from butables.cli.destinations import Output
+from butables.cli.emit import emit_data
 
 LONG = "g,site,p\nx,a,0.01\ny,a,0.5\nx,b,0.02*\n"
 HOLM = ("--method", "holm")
@@ -148,5 +149,5 @@ def test_short_writes_lose_nothing(monkeypatch):
 )
 def test_csv_cannot_act_on_a_terminal(is_terminal, shown, monkeypatch, capsys):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: is_terminal)
-    emit_csv(["é"], [["\x1b[2J\x9b\r"]])
+    Output(None, "csv", force=False).csv(["é"], [["\x1b[2J\x9b\r"]])
     assert capsys.readouterr().out == f'é\n"{shown}"\n'

@@ -41,7 +41,7 @@ _MISSING = {
     "--",
 }
 # As Excel is made to keep text, and as Markdown makes it bold.
-_WRAPPED = re.compile(r"""="(.*)"|'([\d.<].*)|\*\*([^*]+)\*\*""")
+_WRAPPED = re.compile(r"""="(.*)"|'(-?[\d.<].*)|\*\*([^*]+)\*\*""")
 _PAST_ONE = 1 + 3e-7  # two steps of single precision
 _NOT_SIGNIFICANT = re.compile(r"n\.? ?s\.?|no[nt][ -]?significant")
 # Not NFKC, which would turn the footnote mark in "0.03²" into a digit.
@@ -64,15 +64,20 @@ _NOTATION = re.compile(
 )
 
 
+def plain_text(text: str) -> str:
+    """In lower-case ASCII as far as numbers go, without what was wrapped around it."""
+    text = (text if text.isascii() else text.translate(_TO_ASCII)).strip().lower()
+    wrapped = _WRAPPED.fullmatch(text)
+    return wrapped[wrapped.lastindex or 0].strip() if wrapped else text
+
+
 def read_cell(text: str) -> Cell | None:
     """The number that a cell stands for, in or out of 0..1; None if it is other text.
 
     A cell that gives only a range is read as the largest p-value in it. Decisions are monotone
     in p, so that can cost rejections but never adds one.
     """
-    text = (text if text.isascii() else text.translate(_TO_ASCII)).strip().lower()
-    if wrapped := _WRAPPED.fullmatch(text):
-        text = wrapped[wrapped.lastindex or 0].strip()
+    text = plain_text(text)
     if text in _MISSING:
         return Cell(math.nan, Reading.MISSING)
     match = _NOTATION.fullmatch(text)

@@ -49,18 +49,26 @@ def decide_all(
     adjust: bool = True,
     progress: Progress = unwatched,
 ) -> Decisions:
-    """Call `apply` with `options` on batches of like families.
+    """Call `apply` or `apply_statistics` with `options` on batches of like families.
 
     With `by_label`, for a table that tells hypotheses apart, like families also share labels.
     """
+
+    test: Callable[..., Result] = apply
+    if families.statistics is not None:
+        from butables.api.statistics import apply_statistics
+
+        test = apply_statistics
+    values = families.p if families.statistics is None else families.statistics
 
     def decide(members: Ints) -> tuple[Ints, Result]:
         first = families.positions(members[0])
         positions = families.order[families.starts[members, None] + np.arange(len(first))]
         labels = families.labels_at(first) if by_label else None
         try:
-            p = families.p[positions]
-            return positions, apply(p, axis=-1, nan_policy="omit", labels=labels, **options)
+            return positions, test(
+                values[positions], axis=-1, nan_policy="omit", labels=labels, **options
+            )
         except ValueError as error:
             if not (by_label and families.names):
                 raise

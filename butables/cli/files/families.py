@@ -15,7 +15,8 @@ from butables.cli.files.columns import (
     listed,
 )
 from butables.cli.files.grouping import SEPARATOR, group_rows, joined
-from butables.cli.files.names import hints_at_p, names_adjusted, names_log_p, quote
+from butables.cli.files.names import hints_at_p, names_adjusted, names_log_p, names_p_values, quote
+from butables.cli.files.numbers import read_number_columns
 from butables.cli.files.p_column import find_p_column
 from butables.cli.files.p_values import read_p_values
 from butables.cli.files.packed import Rows, Texts
@@ -38,6 +39,7 @@ class Selection:
     scale: str | None = None
     pairs: bool = False
     n: int | None = None
+    statistics: bool = False  # `columns` hold signed statistics
 
     @property
     def wanted(self) -> list[str]:
@@ -65,6 +67,8 @@ class FileFamilies:
     label_title: str
     notes: list[str]
     column: str | int | list[str | int] | None = None
+    # Where the file holds signed statistics, `p` has them too until it is given their p-values.
+    statistics: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -123,19 +127,32 @@ def gather_families(
     elif not chosen:
         column, doubts = find_p_column(sheet, by + named_by, is_log=is_log)
         p_columns, notes = [column], notes + doubts
-    notes += _check_names(sheet, p_columns, selection.scale)
     omit = selection.nan_policy == "omit"
-    p, readings = read_p_values(
-        sheet, p_columns, omit_missing=omit, scale=selection.scale, progress=progress
-    )
-    notes += readings
+    if selection.statistics:
+        p = _read_statistics(sheet, p_columns, omit)
+    else:
+        notes += _check_names(sheet, p_columns, selection.scale)
+        p, readings = read_p_values(
+            sheet, p_columns, omit_missing=omit, scale=selection.scale, progress=progress
+        )
+        notes += readings
     if selection.rows:
         families = _wide(sheet, p_columns, p, notes, named_by, guessed=not chosen)
     else:
         families = _long(sheet, p_columns[0], p, notes, named_by, by, selection.exact_names)
     notes += _doubts(families, guessed=not chosen, is_partial=selection.n is not None)
     read = [sheet.name(column) or column + 1 for column in p_columns]
-    return replace(families, column=read if selection.rows else read[0])
+    statistics = p if selection.statistics else None
+    return replace(families, column=read if selection.rows else read[0], statistics=statistics)
+
+
+def _read_statistics(sheet: Sheet, columns: list[int], omit: bool) -> Floats:
+    if mistaken := [column for column in columns if names_p_values(sheet.name(column))]:
+        raise ValueError(
+            f"by name, {listed(sheet, mistaken)} holds p-values; --statistic needs each test's "
+            "signed t or z statistic"
+        )
+    return read_number_columns(sheet, columns, omit_missing=omit)
 
 
 def _check_names(sheet: Sheet, columns: list[int], scale: str | None) -> list[str]:

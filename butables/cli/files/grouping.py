@@ -14,11 +14,13 @@ from butables.design.model import Ints
 SEPARATOR = " / "
 
 
-def group_rows(sheet: Sheet, by: Sequence[int], *, exact_names: bool) -> tuple[Ints, Texts]:
+def group_rows(
+    sheet: Sheet, by: Sequence[int], *, exact_names: bool, noun: str = "family"
+) -> tuple[Ints, Texts]:
     """Each row's family, numbered by first appearance, and the families' names."""
-    family = _numbered(sheet, by[0], exact_names)
+    family = _numbered(sheet, by[0], exact_names, noun)
     for column in by[1:]:
-        keys = family * len(family) + _numbered(sheet, column, exact_names)
+        keys = family * len(family) + _numbered(sheet, column, exact_names, noun)
         _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
         family = np.argsort(np.argsort(firsts))[inverse]
     is_first = np.diff(np.maximum.accumulate(family), prepend=-1) > 0
@@ -32,7 +34,7 @@ def joined(rows: Iterable[Row], columns: Sequence[int]) -> Texts:
     return Texts(SEPARATOR.join(map(tidy, cells)) for cells in map(itemgetter(*columns), rows))
 
 
-def _numbered(sheet: Sheet, column: int, exact_names: bool) -> Ints:
+def _numbered(sheet: Sheet, column: int, exact_names: bool, noun: str) -> Ints:
     """A slip in a name would split a family, and smaller families reject more than they may."""
     numbers: dict[str, int] = {}
     names = map(tidy, sheet.column(column))
@@ -43,7 +45,7 @@ def _numbered(sheet: Sheet, column: int, exact_names: bool) -> Ints:
 
     if "" in numbers:
         raise ValueError(
-            f"{sheet.place(first_row(''), column)}: the family's name is missing; "
+            f"{sheet.place(first_row(''), column)}: the {noun}'s name is missing; "
             "repeat it in every row"
         )
     if exact_names:
@@ -58,7 +60,7 @@ def _numbered(sheet: Sheet, column: int, exact_names: bool) -> Ints:
             raise ValueError(
                 f"column {sheet.mention(column)} has {quote(other)} in "
                 f"{sheet.place(first_row(other))} but {quote(name)} in "
-                f"{sheet.place(first_row(name))}; spell them alike if they are one family, "
+                f"{sheet.place(first_row(name))}; spell them alike if they are one {noun}, "
                 "or give --exact-names if they are two"
             )
     return codes

@@ -55,10 +55,9 @@ def open_sheet(
 
     A `ValueError` raised inside the block is reported as a fault of the file.
     """
-    is_piped = source.path == "-"
-    with blamed_on("standard input" if is_piped else source.path):
+    with blamed_on("standard input" if source.path == "-" else source.path):
         sheet = parse(
-            read_stream(sys.stdin.buffer) if is_piped else read_path(source.path),
+            read_source(source.path),
             encoding=source.encoding,
             sheet_name=source.sheet,
             progress=progress,
@@ -72,6 +71,10 @@ def blamed_on(name: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from error
+
+
+def read_source(path: str) -> bytes:
+    return read_stream(sys.stdin.buffer) if path == "-" else read_path(path)
 
 
 def read_path(path: str) -> bytes:

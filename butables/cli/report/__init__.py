@@ -1,1 +1,1 @@
-"""The output of `butables apply`, in each of its forms."""
+"""The output of `butables apply` and `butables against-control`, in each form."""

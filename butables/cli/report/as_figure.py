@@ -1,19 +1,22 @@
-"""Sorted p-values against their critical values, a panel to a family. Needs matplotlib."""
+"""Decisions as a figure, a panel to a family. Needs matplotlib."""
 
 import math
+from collections.abc import Sequence, Sized
 
 from matplotlib.figure import Figure
 
-from butables.cli.files.families import FileFamilies
+from butables.api.result import Result
 from butables.cli.report.as_text import heading, title_line
 from butables.cli.report.content import Report
 from butables.plots.decisions import plot_decisions
+from butables.plots.estimates import MOST_LABELS
 from butables.plots.style import new_figure
+from butables.plots.text import set_literal
 
 MOST_PANELS = 12
 
 
-def check_panels(families: FileFamilies) -> None:
+def check_panels(families: Sized) -> None:
     if len(families) > MOST_PANELS:
         raise ValueError(
             f"--plot draws at most {MOST_PANELS} families, and there are {len(families):,}; "
@@ -26,8 +29,10 @@ def draw(report: Report) -> Figure:
     shown = [family for family, k in enumerate(decisions.k.tolist()) if k]
     if not shown:
         raise ValueError("there is nothing to plot: every p-value is missing")
-    across = math.ceil(math.sqrt(len(shown))) if len(shown) < 10 else 3
-    down = math.ceil(len(shown) / across)
+    if families.statistics is not None:
+        names = [families.names[family] if families.names else None for family in shown]
+        return draw_results(list(map(decisions.family, shown)), names)
+    down, across = _grid(len(shown))
     figure = new_figure(2.5 + 4.5 * across, 1 + 3.8 * down)
     figure.suptitle(title_line(report), fontsize="medium")
     for panel, family in enumerate(shown, 1):
@@ -42,3 +47,22 @@ def draw(report: Report) -> Figure:
             figure.add_subplot(down, across, panel),
         )
     return figure
+
+
+def draw_results(results: Sequence[Result], names: Sequence[str | None]) -> Figure:
+    """Results on signed statistics, which draw themselves."""
+    down, across = _grid(len(results))
+    rows = min(max(len(result.p) for result in results), MOST_LABELS)
+    figure = new_figure(7.0 * across, (2.0 + 0.3 * rows) * down)
+    for panel, (result, name) in enumerate(zip(results, names, strict=True), 1):
+        ax = result.plot(figure.add_subplot(down, across, panel))
+        if name is not None:
+            design = ax.get_title()
+            set_literal(ax.title, name, limit=60)
+            ax.title.set_text(f"{ax.title.get_text()}\n{design}")
+    return figure
+
+
+def _grid(panels: int) -> tuple[int, int]:
+    across = math.ceil(math.sqrt(panels)) if panels < 10 else 3
+    return math.ceil(panels / across), across

@@ -31,6 +31,8 @@ _encode = json.JSONEncoder(allow_nan=False).encode
 
 def json_chunks(report: Report, progress: Progress) -> Iterator[str]:
     head = {**_design(report.decisions), "column": report.families.column, "notes": report.notes}
+    if report.families.statistics is not None:
+        head |= {name: getattr(report.decisions.design, name) for name in ("alternative", "df")}
     if report.compared:
         methods = [_design(decisions) for decisions in report.compared.values()]
         head["compare"] = {"warning": CHOOSE_BEFOREHAND, "methods": methods}
@@ -100,6 +102,7 @@ def _record(report: Report, family: int, listed: Callable[[Values], Any]) -> dic
         "name": None if families.names is None else families.names[family],
         "k": int(report.decisions.k[family]),
         "labels": None if families.labels is None else listed(families.labels),
+        **({} if families.statistics is None else {"statistic": listed(families.statistics)}),
         "p": listed(families.p),
         "tested": listed(None),
         **outcome(report.decisions),

@@ -10,12 +10,15 @@ from butables.cli.files.names import quote
 from butables.cli.files.progress import Progress
 from butables.cli.report.content import (
     BLOCK_VALUES,
+    BOUND_OF_ONE,
     CHOOSE_BEFOREHAND,
     LONGEST_BLOCK,
+    STARS,
+    WITHIN_FAMILIES,
     Report,
     pieces,
 )
-from butables.cli.wording import beside, design_words, short
+from butables.cli.wording import beside, design_words, short, totals
 from butables.design.model import Ints
 from butables.support.text import align, printable
 
@@ -26,7 +29,8 @@ def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
     assumption = printable(report.decisions.design.assumption)
     yield f"{title_line(report)}\nAssumes {assumption}.\n"
     if report.families.column is not None:
-        yield f"{_column_line(report.families.column)}\n"
+        values = "P-values" if report.families.statistics is None else "Statistics"
+        yield f"{values} from {_columns_named(report.families.column)}.\n"
     blocks = list(report.families.blocks(BLOCK_VALUES))
     for block in progress(blocks, len(blocks), "Writing"):
         lines = _block_lines(report, block)
@@ -40,23 +44,15 @@ def title_line(report: Report) -> str:
     return design_words(design.method, design)
 
 
-def _column_line(column: str | int | list[str | int]) -> str:
+def _columns_named(column: str | int | list[str | int]) -> str:
     columns = column if isinstance(column, list) else [column]
     names = [quote(c) if isinstance(c, str) else str(c) for c in columns[:_MOST_NAMED]]
     rest = f" and {len(columns) - _MOST_NAMED:,} more" if len(columns) > _MOST_NAMED else ""
-    return f"P-values from column{'s' * (len(columns) > 1)} {', '.join(names)}{rest}."
+    return f"column{'s' * (len(columns) > 1)} {', '.join(names)}{rest}"
 
 
 def totals_line(report: Report) -> str:
-    decisions, n = report.decisions, len(report.families)
-    rejected = decisions.n_rejected.sum()
-    line = f"{rejected:,} of {decisions.k.sum():,} rejected"
-    if n > 1:
-        line += (
-            f" in {n:,} families: {rejected / n:.3f} a family, "
-            f"and at least one in {np.count_nonzero(decisions.n_rejected):,}"
-        )
-    return line
+    return totals(report.decisions.n_rejected, int(report.decisions.k.sum()))
 
 
 def _block_lines(report: Report, block: range) -> Iterator[str]:
@@ -111,6 +107,9 @@ def heading(report: Report, family: int) -> str:
 
 def _columns(report: Report, positions: Ints) -> Iterator[list[str]]:
     decisions, alpha = report.decisions, report.decisions.design.alpha
+    if report.families.statistics is not None:
+        t = report.families.statistics[positions].tolist()
+        yield ["statistic", *(short(value) if value == value else "-" for value in t)]
     p = report.families.p[positions].tolist()
     yield ["p", *(beside(value, alpha) if value == value else "-" for value in p)]
     for method, compared in report.compared.items():
@@ -133,13 +132,13 @@ def _closing_lines(report: Report) -> Iterator[str]:
     n = len(report.families)
     footnotes = []
     if report.compared and report.decisions.adjusted is not None:
-        footnotes.append("Each method's column holds its adjusted p-values; * marks a rejection.")
+        footnotes.append(STARS)
     shown = report.compared.values() or [report.decisions]
     if any(d.adjusted is not None and (d.adjusted[d.is_bound] == 1).any() for d in shown):
-        footnotes.append("An adjusted 1 is an upper bound: no alpha that the table covers rejects.")
+        footnotes.append(BOUND_OF_ONE)
     if n > 1:
         footnotes.append(f"{totals_line(report)}.")
-        footnotes.append("The error rate is controlled within each family, not across them.")
+        footnotes.append(WITHIN_FAMILIES)
     if footnotes:
         yield from ("", *footnotes)
     if report.compared:

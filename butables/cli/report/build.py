@@ -1,5 +1,6 @@
 """Running the chosen method, and for a comparison the others, on a file's families."""
 
+from dataclasses import replace
 from typing import Any
 
 from butables.cli.files.decisions import Decisions, decide_all
@@ -7,30 +8,47 @@ from butables.cli.files.families import FileFamilies
 from butables.cli.progress import show_progress
 from butables.cli.report.content import Report
 from butables.design.model import TABULATED_METHODS
+from butables.design.statistics import orient
 from butables.errors import TableRangeError
 from butables.storage.subsets import SubsetDesign
 from butables.storage.surface import Surface
 from butables.storage.table import load_table
 
-_COMPARED = (*TABULATED_METHODS, "gou", "hommel", "hochberg", "holm", "holm-sidak", "bonferroni")
+_COMPARED: tuple[str, ...] = (
+    *TABULATED_METHODS,
+    "gou",
+    "hommel",
+    "hochberg",
+    "holm",
+    "holm-sidak",
+    "bonferroni",
+)
 
 
 def build_report(
     families: FileFamilies, options: dict[str, Any], *, compare: bool, explain: bool, adjust: bool
 ) -> Report:
     """`options` are the keywords of `butables.apply`."""
-    chosen, notes = options["method"], list(families.notes)
-    uses_table = compare or chosen in TABULATED_METHODS
+    chosen, notes, rivals = options["method"], list(families.notes), _COMPARED
+    if (statistics := families.statistics) is not None:
+        from butables.methods.correlated import CORRELATED_METHODS, first_design
+
+        _, null = first_design(load_table(options["tables"]))
+        families = replace(families, p=null.p_values(orient(statistics, null.alternative)))
+        options = {name: options[name] for name in ("alpha", "tables")}
+        rivals = CORRELATED_METHODS
+    uses_table = statistics is not None or compare or chosen in TABULATED_METHODS
     entries = load_table(options["tables"]).entries if uses_table else ()
     unequal = [entry for entry in entries if isinstance(entry, SubsetDesign)]
     if unequal and not (families.labels and all(entry.labels for entry in unequal)):
-        notes.append("hypotheses were matched to the table's thetas by position, not by label")
+        own = "thetas" if statistics is None else "matrix"
+        notes.append(f"hypotheses were matched to the table's {own} by position, not by label")
     if not uses_table:
         unused = [name for name in ("theta", "power", "tables") if options[name] is not None]
         notes += [f"--{name} has no effect on {chosen}" for name in unused]
 
     def run(method: str) -> Decisions:
-        by_label = bool(unequal) and method == "bu"
+        by_label = bool(unequal) and (method == "bu" or statistics is not None)
         with_method = {**options, "method": method}
         return decide_all(
             families, with_method, by_label=by_label, adjust=adjust, progress=show_progress
@@ -38,7 +56,7 @@ def build_report(
 
     decisions = run(chosen)
     compared = {chosen: decisions} if compare else {}
-    for method in _COMPARED:
+    for method in rivals:
         if compare and method not in (chosen, "sidak"):
             try:
                 compared[method] = run(method)

@@ -16,6 +16,9 @@ CHOOSE_BEFOREHAND = (
     "Choose the method before seeing the data: "
     "picking the one that rejects most does not control the error rate."
 )
+STARS = "Each method's column holds its adjusted p-values; * marks a rejection."
+BOUND_OF_ONE = "An adjusted 1 is an upper bound: no alpha that the table covers rejects."
+WITHIN_FAMILIES = "The error rate is controlled within each family, not across them."
 _VERDICTS = np.array(["not rejected", "rejected", "not tested"], object)
 
 

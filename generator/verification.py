@@ -3,16 +3,17 @@
 from dataclasses import replace
 
 from butables.design.checks import count_within
-from butables.design.nulls import Sampled, Sampler
+from butables.design.nulls import Sampled, Sampler, SharedControl
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subsets import SubsetDesign
 from butables.storage.table import Entry, Table
 
-from ..run.runner import check_workers, open_runner
-from ..sizes.measure import Meter
-from ..sizes.points import Scramble, Stream
-from .probes import FRESH_AUDIT, audit, summarise
-from .unequal import audit_unequal
+from .audit.probes import FRESH_AUDIT, audit, summarise
+from .audit.unequal import audit_unequal
+from .control.audit import audit_control
+from .run.runner import check_workers, open_runner
+from .sizes.measure import Meter
+from .sizes.points import Scramble, Stream
 
 
 def audit_table(
@@ -45,6 +46,8 @@ def audit_table(
 def _audit(entry: Entry, meter: Meter, seed: int, effort: float) -> AuditSummary:
     if isinstance(entry, SubsetDesign):
         return audit_unequal(entry, seed, meter.run, effort)
+    if isinstance(entry.design.null, SharedControl):
+        return audit_control(entry, seed, meter.run, effort)
     entry = replace(entry, design=meter.with_sampler(entry.design))
     scramble = Scramble(seed, (Stream.VERIFY,))
     return summarise(entry, audit(entry, meter, scramble, FRESH_AUDIT.scaled(effort)))

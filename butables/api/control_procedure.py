@@ -1,0 +1,148 @@
+"""BU for equal arms against one control, looked up once and applied many times."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from butables.api.containers import STATISTICS
+from butables.api.control_result import ControlResult
+from butables.api.inputs import DEFAULT_AXIS, Axis, read_numbers
+from butables.api.procedure import Procedure, surface_from_state, surface_state
+from butables.design.arms import Arms
+from butables.design.checks import count_within, number_within
+from butables.design.limits import MAX_K
+from butables.design.model import Floats
+from butables.design.statistics import read_df, read_sides
+from butables.methods.bottom_up_arms import BottomUpArms, bottom_up_arms
+from butables.storage.table import TablePath
+
+
+class ControlProcedure(Procedure):
+    """What `butables.lookup` returns for a `rho`: a `Procedure` that takes signed statistics.
+
+    It also has `rho`, `df` and `alternative`.
+
+    Examples
+    --------
+    >>> import butables
+    >>> procedure = butables.lookup(4, rho=0.5, alternative="greater")
+    >>> procedure.rho, procedure.df, len(procedure.thresholds)
+    (0.5, None, 3)
+    """
+
+    __module__ = "butables"
+    __slots__ = ("_alternative", "_rho")
+
+    _method: BottomUpArms  # type: ignore[assignment]
+
+    def __init__(self, method: BottomUpArms, rho: float, alternative: str) -> None:
+        self._method, self._rho, self._alternative = method, rho, alternative
+
+    def __getstate__(self) -> dict[str, Any]:
+        df = self._method.arms.df
+        surface = self._method.surface.cropped(self.theta, self.rho, 1 / df)
+        design = {"rho": self.rho, "df": df, "alternative": self.alternative}
+        return surface_state(surface, self._method) | design
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        surface = surface_from_state(state)
+        self._rho, self._alternative = state["rho"], state["alternative"]
+        arms = Arms.equal(state["k"], self.rho, state["df"], read_sides(self.alternative))
+        self._method = BottomUpArms(surface, state["table_id"], arms, state["alpha"])
+
+    @property
+    def rho(self) -> float:
+        """The correlation between any two arms."""
+        return self._rho
+
+    @property
+    def df(self) -> float | None:
+        """None for a known variance."""
+        return None if math.isinf(self._method.arms.df) else self._method.arms.df
+
+    @property
+    def alternative(self) -> str:
+        return self._alternative
+
+    @property
+    def log_thresholds(self) -> Floats:
+        """The natural logarithms of t_2 .. t_k."""
+        logs: Floats = np.log(self._method.thresholds[2 ** np.arange(2, self.k + 1) - 1])
+        logs.setflags(write=False)
+        return logs
+
+    def apply(self, p: Any, **options: Any) -> NoReturn:
+        """Refused, so that p-values are never taken for statistics."""
+        raise ValueError(
+            "arms that share a control are decided from signed statistics, whose signs p-values "
+            "have lost; call this procedure's apply_statistics"
+        )
+
+    def apply_statistics(
+        self,
+        t: Any,
+        *,
+        axis: Axis = DEFAULT_AXIS,
+        nan_policy: str = "raise",
+        labels: Iterable[object] | None = None,
+    ) -> ControlResult:
+        """Decide one family or a batch, as `butables.against_control_from_t` does.
+
+        Parameters
+        ----------
+        t : array_like or mapping
+            Signed statistics, arm less control, for at most `k` arms.
+        axis : int, str or None, default -1
+            The axis along one family's arms.
+        nan_policy : {"raise", "omit"}, default "raise"
+            "omit" leaves an arm with a missing statistic out of its family.
+        labels : sequence, optional
+            A name for each arm; by default the input's own.
+
+        Returns
+        -------
+        ControlResult
+
+        Raises
+        ------
+        ValueError
+            If a statistic or option is invalid, or there are more arms than `k`.
+
+        Examples
+        --------
+        >>> import butables
+        >>> procedure = butables.lookup(3, rho=0.5, df=36)
+        >>> procedure.apply_statistics([2.9, 0.3, -0.4]).reject.tolist()
+        [True, False, False]
+        """
+        statistics, method = read_numbers(t, STATISTICS, axis, nan_policy, labels), self._method
+        k = statistics.rows.shape[1]
+        if not 0 < k <= self.k:
+            raise ValueError(f"the family has {k} arms, but this procedure serves 1 to {self.k}")
+        if k < self.k:
+            arms = method.arms._replace(loadings=method.arms.loadings[:k])
+            method = BottomUpArms(method.surface, self.table_id, arms, self.alpha)
+        return ControlResult._of(statistics, method.arms, self.alternative, method)
+
+    def __repr__(self) -> str:
+        variance = "known variance" if self.df is None else f"df {self.df:.10g}"
+        return (
+            f"<ControlProcedure: k {self.k}; bu, alpha {self.alpha:.12g}, {self.alternative}, "
+            f"rho {self.rho:.10g}, {variance}, table {self.table_id}; assumes {self.assumption}>"
+        )
+
+
+def look_up_control(
+    k: int,
+    alpha: float,
+    rho: float,
+    df: float | None,
+    alternative: str | None,
+    tables: TablePath | None,
+) -> ControlProcedure:
+    rho = number_within("rho", rho, 0, 1, ends=True)
+    alternative = "two-sided" if alternative is None else alternative
+    arms = Arms.equal(count_within("k", k, 1, MAX_K), rho, read_df(df), read_sides(alternative))
+    return ControlProcedure(bottom_up_arms(arms, alpha, tables), rho, alternative)

@@ -1,0 +1,95 @@
+"""From a sheet to experiments: groups of raw values, summaries or counts, one the control."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from butables.cli.files.columns import find_column
+from butables.cli.files.grouping import group_rows
+from butables.cli.files.names import fold, quote, tidy
+from butables.cli.files.numbers import read_number_columns
+from butables.cli.files.sheet import Sheet
+from butables.design.model import Floats, Ints
+
+_COUNTED = ("n", "events")
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One family. `data` has, for each option that named a column, each group's values."""
+
+    name: str | None
+    control: str
+    data: dict[str, dict[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user said about the file. `columns` maps value, mean, sd, n or events to a name."""
+
+    group: str
+    control: str
+    columns: Mapping[str, str]
+    by: Sequence[str] = ()
+    exact_names: bool = False
+    omit_missing: bool = False
+
+    @property
+    def wanted(self) -> list[str]:
+        return [self.group, *self.columns.values(), *self.by]
+
+
+def gather_experiments(sheet: Sheet, layout: Layout) -> Iterator[Experiment]:
+    """Families and groups come in the order of their first rows."""
+    group, *used = named = [find_column(sheet, name) for name in layout.wanted]
+    if len(set(named)) < len(named):
+        raise ValueError("a column was given for two options; each needs its own")
+    values = {
+        option: read_number_columns(
+            sheet, [column], omit_missing=layout.omit_missing, whole=option in _COUNTED
+        )
+        for option, column in zip(layout.columns, used, strict=False)
+    }
+    member, groups = group_rows(sheet, [group], exact_names=layout.exact_names, noun="group")
+    control = _control_among(list(groups), layout.control, sheet.mention(group))
+    family, names = np.zeros(len(member), np.intp), None
+    if by := used[len(layout.columns) :]:
+        family, names = group_rows(sheet, by, exact_names=layout.exact_names)
+
+    for number, rows in enumerate(_alike(family, np.arange(len(family)))):
+        name = None if names is None else names[number]
+        by_group = {groups[int(member[part[0]])]: part for part in _alike(member, rows)}
+        if name is not None and control not in by_group:
+            raise ValueError(f"family {quote(name)} has no row for the control {quote(control)}")
+        for label, part in by_group.items():
+            if len(part) > 1 and "value" not in values:
+                raise ValueError(
+                    f"{sheet.place(part[0])} and {sheet.place(part[1])} are both for the group "
+                    f"{quote(label)}; give one row for each group, or divide the file with --by"
+                )
+        data = {
+            option: {label: column[part] for label, part in by_group.items()}
+            for option, column in values.items()
+        }
+        yield Experiment(name, control, data)
+
+
+def _alike(codes: Ints, rows: Ints) -> list[Ints]:
+    """These rows, split by their code."""
+    ordered = rows[np.argsort(codes[rows], kind="stable")]
+    parts = np.split(ordered, np.flatnonzero(np.diff(codes[ordered])) + 1)
+    return sorted(parts, key=lambda part: int(part[0]))
+
+
+def _control_among(groups: list[str], control: str, column: str) -> str:
+    """By its name, exactly or but for case."""
+    for simplify in (tidy, fold):
+        if len(found := [name for name in groups if simplify(name) == simplify(control)]) == 1:
+            return found[0]
+    rest = f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else ""
+    raise ValueError(
+        f"column {column} has no control {quote(control)}; "
+        f"its groups are {', '.join(map(quote, groups[:_MOST_NAMED]))}{rest}"
+    )

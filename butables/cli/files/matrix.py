@@ -1,0 +1,83 @@
+"""A correlation matrix from a file: full or triangular, with or without names."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from butables.cli.files.cells import is_missing, is_number
+from butables.cli.files.names import quote, tidy
+from butables.cli.files.numbers import read_number_columns
+from butables.cli.files.packed import Row, Rows
+from butables.cli.files.sheet import Sheet
+from butables.cli.files.source import blamed_on, parse, read_source
+from butables.design.model import Floats
+
+_MOST_ROWS = 100
+
+
+def read_matrix_file(path: str) -> tuple[Floats, list[str] | None]:
+    """The numbers, unchecked, and the tests' names if the file gives them."""
+    with blamed_on("standard input" if path == "-" else path):
+        sheet = parse(read_source(path))
+        if len(sheet.rows) > _MOST_ROWS:
+            raise ValueError(f"it has {len(sheet.rows):,} rows, too many for a correlation matrix")
+        sheet.check_saved(sheet.unsaved)
+        lines = [(n, _trimmed(row)) for n, row in zip(sheet.numbers, sheet.rows, strict=True)]
+        lines = [(number, row) for number, row in lines if row]
+        header = sheet.header and _trimmed(sheet.header)
+        if lines and not header and _is_header(lines[0][1]):
+            header = lines.pop(0)[1]
+        if not lines:
+            raise ValueError("it holds no matrix")
+        numbers, rows = zip(*lines, strict=True)
+        return _numbers_and_names(replace(sheet, numbers=numbers), header, list(rows))
+
+
+def _trimmed(row: Row) -> Row:
+    cells = list(map(tidy, row))
+    while cells and not cells[-1]:
+        cells.pop()
+    return tuple(cells)
+
+
+def _is_header(row: Row) -> bool:
+    """A first row of data starts its numbers with the diagonal's 1, and has none above 1."""
+    names = [cell for cell in row if cell]
+    numbered = ([str(start + i) for i in range(len(names))] for start in (0, 1))
+    return not is_number(names[-1]) or (len(names) > 1 and names in numbered)
+
+
+def _numbers_and_names(
+    sheet: Sheet, header: Row | None, rows: list[Row]
+) -> tuple[Floats, list[str] | None]:
+    k, widest = len(rows), max(map(len, rows))
+    has_names = widest == k + 1 or not (is_number(rows[0][0]) or is_missing(rows[0][0]))
+    if widest - has_names != k or (header and len(header) - k not in (0, 1)):
+        columns = widest - has_names if widest - has_names != k else len(header or ())
+        raise ValueError(f"it has {k} rows and {columns} columns; a correlation matrix is square")
+    across = _meaningful(list(header[-k:])) if header else None
+    down = _meaningful([row[0] for row in rows]) if has_names else None
+    if down and not header and all(map(is_number, down)):
+        raise ValueError(f"it has {k} rows and {widest} columns; a correlation matrix is square")
+    for first, second in zip(down or (), across or (), strict=False):
+        if first != second:
+            raise ValueError(
+                f"its row {quote(first)} stands where its column {quote(second)} does; "
+                "name the same tests in the same order"
+            )
+    cells = replace(Rows.of(rows), width=widest)
+    matrix = read_number_columns(
+        replace(sheet, rows=cells, header=None), range(has_names, widest), omit_missing=True
+    ).reshape(k, k)
+    is_gap, upper = np.isnan(matrix), np.triu_indices(k, 1)
+    if is_gap[upper].all() or is_gap.T[upper].all():
+        matrix = np.where(is_gap, matrix.T, matrix)
+    return matrix, across or down
+
+
+def _meaningful(names: list[str]) -> list[str] | None:
+    """None for the numbers that pandas and R give to what has no names."""
+    for style in ("{}", "V{}", "[,{}]", "[{},]"):
+        if names in ([style.format(start + i) for i in range(len(names))] for start in (0, 1)):
+            return None
+    return names

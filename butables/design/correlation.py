@@ -1,0 +1,94 @@
+"""The checks of a correlation matrix that is known by design."""
+
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from butables.design.limits import MAX_CORRELATED_K
+from butables.design.model import Floats
+
+Matrix = tuple[tuple[float, ...], ...]
+
+# Below this the score turns on differences between tests that rounding the matrix would upset.
+SMALLEST_EIGENVALUE = 0.02
+_ROUNDING = 1e-8
+_ANY_DEPENDENCE = "The method holm, given the tests' p-values, is valid under any dependence"
+
+
+def read_matrix(given: Any) -> Matrix:
+    """Exactly symmetric, with exact ones on its diagonal; or a `ValueError` with the cause."""
+    matrix = _square(given)
+    off_diagonal = np.abs(np.diag(matrix) - 1)
+    if off_diagonal.max() > _ROUNDING:
+        i = int(off_diagonal.argmax())
+        _refuse(
+            f"lacks a unit diagonal: {_entry(matrix, i, i)}. If it holds covariances, divide "
+            "each by its two standard deviations"
+        )
+    i, j = _largest(matrix - matrix.T)
+    if abs(matrix[i, j] - matrix[j, i]) > _ROUNDING:
+        _refuse(f"is not symmetric: {_entry(matrix, i, j)}, but {_entry(matrix, j, i)}")
+    matrix = (matrix + matrix.T) / 2
+    np.fill_diagonal(matrix, 1.0)
+    if np.abs(matrix).max() > 1 + _ROUNDING:
+        _refuse(f"has an entry outside -1..1: {_entry(matrix, *_largest(matrix))}")
+    _check_rank(matrix)
+    if len(matrix) > MAX_CORRELATED_K:
+        _refuse(
+            f"is for {len(matrix)} tests, and the limit is {MAX_CORRELATED_K}, since every subset "
+            "needs a threshold. For arms that share one control, use against_control"
+        )
+    return tuple(map(tuple, (matrix + 0.0).tolist()))
+
+
+def agreed_labels(given: Any, own: list[str] | None) -> Any:
+    """Labels may rename a matrix's tests, but must not seem to reorder them."""
+    if given is None or own is None:
+        return own if given is None else given
+    names = list(map(str, given)) if isinstance(given, Iterable) else own
+    if any(name in own and name != at for name, at in zip(names, own, strict=False)):
+        raise ValueError(f"labels are {names}, but the matrix has the order {own}; leave them out")
+    return given if names is own or isinstance(given, str) else names
+
+
+def _square(given: Any) -> Floats:
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "correlation must be a matrix of numbers, with rows of one length"
+        ) from None
+    if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] > 1:
+        raise ValueError(
+            f"correlation has shape {matrix.shape}; expected a square matrix for 2 or more tests"
+        )
+    if not np.isfinite(matrix).all():
+        _refuse(f"is incomplete: {_entry(matrix, *_largest(1.0 * ~np.isfinite(matrix)))}")
+    return matrix
+
+
+def _check_rank(matrix: Floats) -> None:
+    smallest = float(np.linalg.eigvalsh(matrix)[0])
+    if smallest < -SMALLEST_EIGENVALUE:
+        _refuse(f"has the negative eigenvalue {smallest:.3g}, so no tests have these correlations")
+    if smallest < SMALLEST_EIGENVALUE - _ROUNDING:
+        how = "singular"
+        if abs(smallest) > _ROUNDING:
+            how = f"nearly singular (eigenvalue {smallest:.2g}, under {SMALLEST_EIGENVALUE})"
+        _refuse(
+            f"is {how}: some tests determine another, as all pairwise comparisons do. "
+            "For those, use Tukey's test (scipy.stats.tukey_hsd)"
+        )
+
+
+def _largest(matrix: Floats) -> tuple[int, int]:
+    return divmod(int(np.abs(matrix).argmax()), len(matrix))
+
+
+def _entry(matrix: Floats, i: int, j: int) -> str:
+    return f"row {i + 1}, column {j + 1} is {matrix[i, j]:.10g}"
+
+
+def _refuse(cause: str) -> NoReturn:
+    raise ValueError(f"the correlation matrix {cause}. {_ANY_DEPENDENCE}")

@@ -1,0 +1,1 @@
+"""The table for arms that share a control: its sizes, its fit and its audit."""

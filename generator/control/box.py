@@ -1,0 +1,64 @@
+"""Points in the unit cube, standing for an alpha, a correlation and degrees of freedom."""
+
+import math
+
+import numpy as np
+
+from butables.design.arms import Arms
+from butables.design.model import Floats
+from butables.design.nulls import SharedControl
+from butables.storage.subset_curves import SubsetCurves
+from butables.storage.surface import Surface
+
+from ..sizes.points import Scramble, sobol_points
+from .sizes import ArmsTest
+
+# Where little of alpha may be wasted: alpha's range, the highest rho and the highest 1/df.
+_CORE_ALPHAS, _CORE_RHO, _CORE_INVERSE_DF = (0.01, 0.1), 0.6, 1 / 20
+_ON_A_FACE = 0.14
+_EQUAL_ARMS = np.empty(0)
+
+
+def spread_points(scramble: Scramble, count: int, dimensions: int) -> Floats:
+    """Even points, some of them on the faces, where a spline strays most."""
+    even = sobol_points(scramble.rng(), 1 << (count - 1).bit_length(), dimensions, 30)[:count]
+    points: Floats = np.clip(0.5 + (even - 0.5) / (1 - 2 * _ON_A_FACE), 0, 1)
+    return points
+
+
+def values_at(surface: Surface, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The alpha, rho and 1/df of each point."""
+    alpha, _, rho, inverse_df = surface.axes
+    return alpha.at(points[..., 0]), rho.at(points[..., 1]), inverse_df.at(points[..., 2])
+
+
+def core_corners(surface: Surface) -> tuple[Floats, Floats]:
+    """The lowest and the highest point of the core; either may lie outside the cube."""
+    alpha, _, rho, inverse_df = surface.axes
+    ends = (_CORE_ALPHAS, (0, _CORE_RHO), (0, _CORE_INVERSE_DF))
+    low, high = np.transpose(
+        [
+            (axis.scale.many(np.array(pair, float)) - axis.positions[0]) / np.ptp(axis.positions)
+            for axis, pair in zip((alpha, rho, inverse_df), ends, strict=True)
+        ]
+    )
+    return low, high
+
+
+def closed_test_at(surface: Surface, point: Floats, smallness: Floats = _EQUAL_ARMS) -> ArmsTest:
+    """The test that the runtime runs at a point, for equal arms unless `smallness` is given.
+
+    That runs from 0 for an arm of the point's correlation to 1 for one as much smaller as the
+    design allows.
+    """
+    design = surface.design
+    assert isinstance(design.null, SharedControl)
+    alpha, rho, inverse_df = map(float, values_at(surface, point))
+    # Beyond this the t distribution's own functions lose more than its difference from normal.
+    df = 1 / inverse_df if inverse_df > 1e-6 else math.inf
+    arms = Arms.equal(surface.k_max, rho, df, design.null.sides)
+    if smallness.size:
+        sizes = rho / (1 - rho) * design.null.max_imbalance**-smallness
+        arms = arms._replace(loadings=tuple(np.sqrt(sizes / (1 + sizes)).tolist()))
+    thresholds = SubsetCurves(surface, arms).thresholds(alpha)
+    return ArmsTest(design.null, float(surface.theta[0]), design.prior, arms, alpha, thresholds)

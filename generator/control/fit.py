@@ -1,0 +1,172 @@
+"""One fit for a whole surface: each log t_k is a cubic spline in alpha, rho and 1/df.
+
+Fitting every point at once pools the noise of their sizes, and leaves nothing rough between nodes.
+A size hardly depends on the last thresholds, and not at all on one that has sunk too low. So
+Gauss-Newton holds log t_k near a straight line in k wherever the sizes leave it free.
+"""
+
+import math
+from itertools import product
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import solve
+
+from butables.design.model import Floats, z_scores
+from butables.storage.surface import Surface
+
+from ..run.runner import Run
+from ..sizes.points import Scramble, Stream
+from .box import closed_test_at, core_corners, spread_points, values_at
+from .spec import THETA, ControlSpec
+
+# Inner knots, as shares of each axis. Thresholds bend most as the variance becomes uncertain.
+_KNOTS = ((0.35, 0.65), (0.15, 0.4, 0.7), (0.2, 0.45))
+_POINTS, _POINTS_NEAR_CORE, _POINTS_IN_A_TASK = 384, 256, 16
+_DF_VALUES = 13  # enough for the spline, and few enough to share their quantile tables
+_SAMPLES = (256, 256, 256, 256, 512, 512, 1024, 2048, 4096, 2**14)  # at each point, by round
+# The size/alpha to aim at. The gap to 1 is the margin: it covers the fit's error, and lets an
+# audit settle. It widens away from the core, where the fit is poorer and measuring is dearer.
+_CORE_AIM, _OUTER_AIM, _AIM_REACH = 0.986, 0.97, 0.25
+_OUTER_WEIGHT, _EXCESS_COST = 0.2, 10.0
+_LONGEST_STEP = 1.0
+# Costs in k, from the first level on: of a bend, and of a slope other than the usual one.
+_BEND_COSTS, _SLOPE_COSTS = (3e-5, 3e-4, 1e-2), (2e-5, 1e-4, 3e-4, 1e-3)
+_ROUGHNESS_COST, _STEP_COST = 1e-3, 3e-4
+
+
+def fit_control(spec: ControlSpec, seed: int, run: Run) -> Surface:
+    """Thresholds whose sizes lie a little below alpha, not yet audited."""
+    start = coefficients = _start(spec)
+    most = max(1 << round(math.log2(spec.effort * _SAMPLES[-1])), _SAMPLES[0])
+    for number, wanted in enumerate(_SAMPLES, 1):
+        samples = min(wanted, most) if number < len(_SAMPLES) else most
+        surface = _tabulated(spec, coefficients)
+        scramble = Scramble(seed, (Stream.FIT, spec.control_sides, number))
+        points = _points(surface, scramble)
+        tasks = [
+            (surface, points[first : first + _POINTS_IN_A_TASK], scramble.child(first), samples)
+            for first in range(0, len(points), _POINTS_IN_A_TASK)
+        ]
+        measured = np.concatenate(run(f"{spec.design.name} fit {number}", _measure, tasks))
+        nearness = _nearness(surface, points)[:, None]
+        sizes = np.maximum(measured[..., 0], 0.05)
+        coefficients = coefficients + _step(
+            coefficients - start,
+            _basis(points),
+            residuals=np.log(sizes / (_OUTER_AIM + (_CORE_AIM - _OUTER_AIM) * nearness)),
+            jacobian=measured[..., 1:] / sizes[..., None],
+            importance=_OUTER_WEIGHT + (1 - _OUTER_WEIGHT) * nearness,
+            noise=np.linspace(0.3, 0.9, spec.k_max - 1) / math.sqrt(samples),
+        )
+    return _tabulated(spec, coefficients)
+
+
+def _points(surface: Surface, scramble: Scramble) -> Floats:
+    low, high = core_corners(surface)
+    near = spread_points(scramble.child(0, 0), _POINTS_NEAR_CORE, 3) * (high - low + 0.1)
+    anywhere = spread_points(scramble, _POINTS, 3)
+    points = np.concatenate([anywhere, np.clip(low - 0.05 + near, 0, 1)])
+    points[:, 2] = (np.round(np.sqrt(points[:, 2]) * (_DF_VALUES - 1)) / (_DF_VALUES - 1)) ** 2
+    return points
+
+
+def _nearness(surface: Surface, points: Floats) -> Floats:
+    """1 in the core, falling to 0 far from it."""
+    low, high = core_corners(surface)
+    outside = np.maximum(np.maximum(low - points, points - high), 0)
+    nearness: Floats = np.exp(-np.square(outside / _AIM_REACH).sum(axis=1))
+    return nearness
+
+
+def _measure(surface: Surface, points: Floats, scramble: Scramble, samples: int) -> Floats:
+    """For each point and level: the size/alpha, then its slopes."""
+    tests = enumerate(closed_test_at(surface, point) for point in points)
+    return np.array([np.column_stack(t.by_level(scramble.child(i), samples)) for i, t in tests])
+
+
+def _splines(knots: tuple[float, ...]) -> BSpline:
+    return BSpline([0] * 4 + list(knots) + [1] * 4, np.eye(len(knots) + 4), 3)
+
+
+def _basis(points: Floats) -> Floats:
+    a, b, c = (_splines(knots)(x) for x, knots in zip(points.T, _KNOTS, strict=True))
+    basis: Floats = np.einsum("pa,pb,pc->pabc", a, b, c).reshape(len(points), -1)
+    return basis
+
+
+def _grid(*counts: int) -> Floats:
+    return np.array(list(product(*(np.linspace(0, 1, count) for count in counts))))
+
+
+def _tabulated(spec: ControlSpec, coefficients: Floats) -> Surface:
+    axes, knots = spec.axes, np.arange(2.0, spec.k_max + 1)
+    alphas, _, rhos, dfs = shape = tuple(axis.nodes.size for axis in axes)
+    logs = _basis(_grid(alphas, rhos, dfs)) @ coefficients
+    scaled = np.exp(logs - (knots - 1) * math.log1p(-spec.design.prior)).reshape(*shape, -1)
+    return Surface(spec.design, axes, knots, scaled, np.zeros((*shape, 1)))
+
+
+def _start(spec: ControlSpec) -> Floats:
+    """A rough likelihood ratio at alpha, falling by the usual factor with each arm."""
+    points = _grid(9, 9, 9)
+    basis = _basis(points)
+    alpha, rho, _ = values_at(_tabulated(spec, np.zeros((basis.shape[1], spec.k_max - 1))), points)
+    first = THETA * (z_scores(alpha / spec.control_sides) - THETA / 2) - spec.control_sides / 2
+    slope = -1.22 + (0.84 * rho if spec.control_sides == 1 else 0 * rho)
+    logs = first[:, None] + 0.3 + slope[:, None] * np.arange(spec.k_max - 1)
+    return np.asarray(np.linalg.lstsq(basis, logs, rcond=None)[0], float)
+
+
+def _difference_penalty(length: int, order: int, costs: tuple[float, ...]) -> Floats:
+    """Charges each squared difference its own cost, and the last cost from there on."""
+    differences = np.diff(np.eye(length), order, axis=0)
+    each = np.take(costs, np.arange(len(differences)), mode="clip")
+    penalty: Floats = differences.T @ (each[:, None] * differences)
+    return penalty
+
+
+def _roughness() -> Floats:
+    """The penalty on the spline's second derivative along each axis."""
+    x = np.linspace(0, 1, 41)
+    splines = [_splines(knots) for knots in _KNOTS]
+    plain, bent = ([s(x, order).T @ s(x, order) / len(x) for s in splines] for order in (0, 2))
+    factors = ([*plain[:i], bend, *plain[i + 1 :]] for i, bend in enumerate(bent))
+    return np.asarray(_ROUGHNESS_COST * sum(np.kron(a, np.kron(b, c)) for a, b, c in factors))
+
+
+def _step(
+    moved: Floats,
+    basis: Floats,
+    *,
+    residuals: Floats,
+    jacobian: Floats,
+    importance: Floats,
+    noise: Floats,
+) -> Floats:
+    """The step that minimises the cost of the linearised residuals, by reweighting.
+
+    `moved` is how far the coefficients are from the start, which the penalties draw them to.
+    """
+    levels, gram = moved.shape[1], basis.T @ basis
+    in_k = _difference_penalty(levels, 2, _BEND_COSTS) + _difference_penalty(
+        levels, 1, _SLOPE_COSTS
+    )
+    penalty = np.kron(gram, in_k) + np.kron(_roughness(), np.eye(levels))
+    fixed = penalty + np.kron(gram, _STEP_COST * np.eye(levels))
+    pairs = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+    zone, step = np.maximum(2 * noise, 0.008), np.zeros_like(moved)
+    for _ in range(5):
+        linear = residuals + (jacobian @ (basis @ step)[..., None])[..., 0]
+        # Beyond the noise, a shortfall costs only linearly, and an excess steeply.
+        weights = zone / np.maximum(-linear, zone)
+        weights += _EXCESS_COST * (1 - zone / np.maximum(linear, zone))
+        weighted = jacobian.swapaxes(1, 2) * (importance * weights)[:, None]
+        blocks = pairs.T @ (weighted @ jacobian).reshape(len(basis), -1)
+        hessian = blocks.reshape(*gram.shape, levels, levels).swapaxes(1, 2).reshape(fixed.shape)
+        gradient = basis.T @ (weighted @ residuals[..., None])[..., 0]
+        step = -solve(hessian + fixed, gradient.ravel() + penalty @ moved.ravel(), assume_a="pos")
+        step = step.reshape(moved.shape)
+    # Where the step is long, the linear model is wrong.
+    step /= np.maximum(np.abs(step[:, :3]).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+    return step
