@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from butables.cli.files.cells import is_missing, is_number
+from butables.cli.files.cells import is_missing, is_number, is_whole
 from butables.cli.files.names import quote, tidy
 from butables.cli.files.numbers import read_number_columns
 from butables.cli.files.packed import Row, Rows
@@ -25,6 +25,8 @@ def read_matrix_file(path: str) -> tuple[Floats, list[str] | None]:
         lines = [(n, _trimmed(row)) for n, row in zip(sheet.numbers, sheet.rows, strict=True)]
         lines = [(number, row) for number, row in lines if row]
         header = sheet.header and _trimmed(sheet.header)
+        while len(lines) > 2 and len(lines[0][1]) == 1 and not is_number(lines[0][1][0]):
+            del lines[0]  # a title
         if lines and not header and _is_header(lines[0][1]):
             header = lines.pop(0)[1]
         if not lines:
@@ -41,10 +43,11 @@ def _trimmed(row: Row) -> Row:
 
 
 def _is_header(row: Row) -> bool:
-    """A first row of data starts its numbers with the diagonal's 1, and has none above 1."""
+    """A first row of data ends in a number, and has none above 1."""
     names = [cell for cell in row if cell]
-    numbered = ([str(start + i) for i in range(len(names))] for start in (0, 1))
-    return not is_number(names[-1]) or (len(names) > 1 and names in numbered)
+    if names == ["0", "1"] or not row[0] or not is_number(names[-1]):
+        return True
+    return is_whole(names[-1]) and int(names[-1]) > 1
 
 
 def _numbers_and_names(

@@ -1,0 +1,103 @@
+"""Print the tables of docs/correlation.md: power against step-down max-T, and counted FWER."""
+
+import tempfile
+from itertools import product
+from pathlib import Path
+
+import click
+import numpy as np
+from markdown_table import print_table
+from scipy.linalg import toeplitz
+
+import butables
+from butables.design.model import theta_from_power
+
+ALPHA = 0.05
+METHODS = ("bu", "step-down-max-t")
+MATRICES = {
+    "staggered arms: 1/3, 1/6, 0 at lags 1, 2, 3": toeplitz([1, 1 / 3, 1 / 6, 0]),
+    "two by two: 0.5 ⊗ 0.4": np.kron(toeplitz([1, 0.5]), toeplitz([1, 0.4])),
+    "0.8 to the power of the lag": toeplitz(0.8 ** np.arange(4)),
+}
+PATTERNS = {
+    "first false": [1, 0, 0, 0],
+    "first and third": [1, 0, 1, 0],
+    "all": [1, 1, 1, 1],
+    "graded": [0.25, 0.5, 0.75, 1],
+}
+# Everyone, a half and a quarter. An effect in the half alone is diluted in the whole.
+NESTED = toeplitz(0.5 ** (np.arange(3) / 2))
+NESTED_PATTERNS = {"one effect throughout": NESTED[0], "an effect in the half alone": NESTED[1]}
+MIXED_SIGNS = np.array([[1, -0.5, 0.3], [-0.5, 1, 0.2], [0.3, 0.2, 1]])
+# A matrix, its alternative and its df.
+COUNTED = {
+    "staggered arms, two-sided": (toeplitz([1, 1 / 3, 1 / 6, 0]), "two-sided", None),
+    "0.8 to the power of the lag, one-sided": (toeplitz(0.8 ** np.arange(4)), "greater", None),
+    "−0.5, 0.3 and 0.2, one-sided, df 5": (MIXED_SIGNS, "greater", 5),
+    "−0.5, 0.3 and 0.2, two-sided, df 3": (MIXED_SIGNS, "two-sided", 3),
+}
+
+
+def rates(table, shares, runs):
+    """Two-sided true positive rates at these shares of the effect that gives Bonferroni 0.7."""
+    effect = -theta_from_power(0.7, ALPHA / 2, len(shares)) * np.array(shares)
+    study = butables.simulate(tables=table, effect=effect, false_nulls=len(shares), runs=runs)
+    return [estimate.tpr for estimate in study.estimates]
+
+
+def counted_fwer(table, matrix, alternative, df, means, runs, method="bu"):
+    """The share of families that reject a true null. One-sided, a negative mean is one."""
+    rng, means = np.random.default_rng(0), np.array(means)
+    t = rng.multivariate_normal(means, matrix, runs, method="cholesky")
+    if df:
+        t /= np.sqrt(rng.chisquare(df, (runs, 1)) / df)
+    reject = butables.apply_statistics(t, ALPHA, tables=table, method=method).reject
+    return reject[:, means == 0 if alternative == "two-sided" else means <= 0].any(axis=1).mean()
+
+
+def null_patterns(k, others):
+    """Every way to give each test a mean of 0 or one of `others`, with at least one 0."""
+    return [means for means in product((0, *others), repeat=k) if 0 in means]
+
+
+def power_tables(build, runs):
+    for title, matrices, patterns in (
+        ("Power of BU / step-down max-T", MATRICES, PATTERNS),
+        ("The same for nested populations", {"all, a half, a quarter": NESTED}, NESTED_PATTERNS),
+    ):
+        rows = []
+        for name, matrix in matrices.items():
+            table = build(matrix, "two-sided", None)
+            pairs = (rates(table, shares, runs) for shares in patterns.values())
+            rows.append([name, *(f"{bu:.3f} / {max_t:.3f}" for bu, max_t in pairs)])
+        print_table(title, ["correlation", *patterns], rows)
+
+
+def error_table(build, runs):
+    rows = []
+    for name, design in COUNTED.items():
+        table, k = build(*design), len(design[0])
+        groups = [[(0,) * k], null_patterns(k, (2.5, 9))]
+        if design[1] != "two-sided":
+            groups.append([m for m in null_patterns(k, (-0.3, -1.5, 9)) if min(m) < 0])
+        worst = (max(counted_fwer(table, *design, m, runs) for m in group) for group in groups)
+        rows.append([name, *(f"{rate:.4f}" for rate in worst), ""][:4])
+    header = ["correlation", "every null true", "worst with false nulls", "worst with harm"]
+    print_table("FWER of BU", header, rows)
+
+
+@click.command(help=__doc__)
+@click.option("--runs", type=click.IntRange(min=2), default=200_000, show_default=True)
+def main(runs):
+    with tempfile.TemporaryDirectory() as folder:
+
+        def build(matrix, alternative, df):
+            design = {"correlation": matrix, "alternative": alternative, "df": df}
+            return butables.generate(Path(folder, "table.h5"), alpha=ALPHA, force=True, **design)
+
+        power_tables(build, runs)
+        error_table(build, runs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from butables.design.statistics import p_of_t
+from butables.rules.dunnett import LargestArm
+from butables.rules.max_t import LargestStatistic
+
+
+@pytest.mark.parametrize("df", [3, 20, math.inf])
+@pytest.mark.parametrize("sides", [1, 2])
+def test_it_agrees_with_dunnetts_quadrature(df, sides):
+    loadings = (0.3, 0.5, 0.6, 0.7, 0.9, 0.97)
+    matrix = np.outer(loadings, loadings)
+    np.fill_diagonal(matrix, 1)
+    t = np.array([0.2, 1, 1.7, 2.3, 3, 4, 6])
+    for subset in (0b111111, 0b100101):
+        counts = np.tile(subset >> np.arange(6) & 1, (len(t), 1))
+        expected = LargestArm(loadings, (1,) * 6, df, sides).tail(t, counts)
+        found = LargestStatistic(matrix, df, sides).tail(subset, p_of_t(-t, df, sides))
+        assert_allclose(found, expected, rtol=5e-4)
+
+
+def test_independent_tests_give_sidaks_values_to_both_ends():
+    p = np.array([0, 1e-300, 1e-12, 0.01, 0.5, 0.99999, 1])
+    found = LargestStatistic(np.eye(3), math.inf, 1).tail(0b111, p)
+    assert_allclose(found, p * (3 - 3 * p + p * p), rtol=2e-5)
