@@ -24,11 +24,11 @@ from .spec import THETA, ControlSpec
 _KNOTS = ((0.35, 0.65), (0.15, 0.4, 0.7), (0.2, 0.45))
 _POINTS, _POINTS_NEAR_CORE, _POINTS_IN_A_TASK = 384, 256, 16
 _DF_VALUES = 13  # enough for the spline, and few enough to share their quantile tables
-_SAMPLES = (256, 256, 256, 256, 512, 512, 1024, 2048, 4096, 2**14)  # at each point, by round
+_SAMPLES = (256, 256, 256, 256, 512, 512, 1024, 2048, 8192, 2**15)  # at each point, by round
 # The size/alpha to aim at. The gap to 1 is the margin: it covers the fit's error, and lets an
 # audit settle. It widens away from the core, where the fit is poorer and measuring is dearer.
-_CORE_AIM, _OUTER_AIM, _AIM_REACH = 0.986, 0.97, 0.25
-_OUTER_WEIGHT, _EXCESS_COST = 0.2, 10.0
+_CORE_AIM, _OUTER_AIM, _AIM_REACH = 0.985, 0.97, 0.25
+_OUTER_WEIGHT, _EXCESS_COST = 0.2, 20.0
 _LONGEST_STEP = 1.0
 # Costs in k, from the first level on: of a bend, and of a slope other than the usual one.
 _BEND_COSTS, _SLOPE_COSTS = (3e-5, 3e-4, 1e-2), (2e-5, 1e-4, 3e-4, 1e-3)
@@ -127,12 +127,11 @@ def _difference_penalty(length: int, order: int, costs: tuple[float, ...]) -> Fl
 
 
 def _roughness() -> Floats:
-    """The penalty on the spline's second derivative along each axis."""
-    x = np.linspace(0, 1, 41)
-    splines = [_splines(knots) for knots in _KNOTS]
-    plain, bent = ([s(x, order).T @ s(x, order) / len(x) for s in splines] for order in (0, 2))
+    """The penalty on the coefficients' second differences along each axis."""
+    plain = [np.eye(len(knots) + 4) for knots in _KNOTS]
+    bent = [_difference_penalty(len(same), 2, (_ROUGHNESS_COST,)) for same in plain]
     factors = ([*plain[:i], bend, *plain[i + 1 :]] for i, bend in enumerate(bent))
-    return np.asarray(_ROUGHNESS_COST * sum(np.kron(a, np.kron(b, c)) for a, b, c in factors))
+    return np.asarray(sum(np.kron(a, np.kron(b, c)) for a, b, c in factors))
 
 
 def _step(
