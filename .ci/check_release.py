@@ -18,6 +18,25 @@ import openpyxl
 
 ROOT = Path(__file__).resolve().parents[1]
 STATINS = ROOT / "examples" / "statin_trials.csv"
+RECOVERY = (
+    "against-control",
+    ROOT / "examples" / "recovery.csv",
+    "--group=blanket",
+    "--control=b0",
+    "--mean=mean",
+    "--sd=sd",
+    "--n=n",
+    "--alternative=less",
+)
+MIGRAINE = (
+    "against-control",
+    ROOT / "examples" / "migraine.csv",
+    "--group=dose",
+    "--control=placebo",
+    "--events=pain_free",
+    "--n=n",
+    "--alternative=greater",
+)
 GENERATE = ("generate", "--k-max=4", "--alpha=0.05", "--power=0.7", "--force", "--out=made.h5")
 ON_A_CLUSTER = """
 import butables, distributed
@@ -48,9 +67,9 @@ class Environment:
         require(done.returncode == status, f"{command} failed:\n{done.stdout}{done.stderr}")
         return done.stderr if status else done.stdout
 
-    def rejects_three_statins(self, *arguments: object) -> None:
+    def rejects(self, expected: list[int], *arguments: object) -> None:
         (family,) = json.loads(self.run("butables", *arguments, "--format=json"))["families"]
-        require(family["reject"] == [False, True, True, True], f"wrong decisions: {family}")
+        require(family["reject"] == expected, f"wrong decisions: {family}")
 
 
 def require(condition: object, message: str) -> None:
@@ -64,7 +83,8 @@ def check_wheel_contents(wheel: Path) -> None:
         names = archive.namelist()
     top = {name.split("/")[0] for name in names if ".dist-info/" not in name}
     require(top == {"butables"}, f"the wheel installs {top}")
-    for name in ("py.typed", "tables/butables.h5", "generator/shipped_recipe.json"):
+    recipes = ("generator/shipped_recipe.json", "generator/control_recipe.json")
+    for name in ("py.typed", "tables/butables.h5", "tables/control.h5", *recipes):
         require(f"butables/{name}" in names, f"the wheel lacks {name}")
 
 
@@ -76,7 +96,9 @@ def check_install(url: str, folder: Path) -> None:
     book.save(folder / "statins.xlsx")
 
     environment.run("pip", "install", f"butables @ {url}")
-    environment.rejects_three_statins("apply", STATINS)
+    environment.rejects([0, 1, 1, 1], "apply", STATINS)
+    environment.rejects([0, 1, 1], *RECOVERY)
+    environment.rejects([0, 0, 1, 0, 0, 1, 1], *MIGRAINE)
     for extra, command in NEEDS.items():
         refusal = environment.run("butables", *command, status=2)
         require(f"[{extra}]" in refusal, f"no hint of the {extra} extra in: {refusal}")
@@ -86,7 +108,7 @@ def check_install(url: str, folder: Path) -> None:
         else:
             environment.run("butables", *command)
     for table in ("made.h5", "far.h5"):
-        environment.rejects_three_statins("apply", STATINS, "--tables", table)
+        environment.rejects([0, 1, 1, 1], "apply", STATINS, "--tables", table)
     print(f"ok: {url}", flush=True)
 
 

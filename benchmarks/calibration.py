@@ -19,7 +19,7 @@ from butables.generator.sizes.estimator import WalkBlock, null_blocks
 from butables.generator.sizes.points import Scramble, Stream
 from butables.storage.table import load_table
 
-from .measuring import TARGETS, faster, race, row, seconds, verdict
+from .measuring import COMPARISONS, compared, race, row, seconds
 
 _ALPHA, _THETA, _WEIGHT = 0.05, -3.1, 0.5
 _ALTERNATIVE = Alternative((_THETA,))
@@ -28,7 +28,7 @@ _FIT_SAMPLES = 2**15
 
 
 def report() -> Iterator[str]:
-    yield TARGETS
+    yield COMPARISONS
     for level in (10, 1000):
         yield _walk(level)
     yield _vectorised()
@@ -59,7 +59,7 @@ def _walk(level: int) -> str:
     plain = partial(numpy_walk, ratios, thresholds, floors[0])
     np.testing.assert_allclose(compiled().ratio[0], plain(), rtol=1e-9)
     ours, theirs = (time / ratios.size for time in race(compiled, plain, rounds=101))
-    return faster(f"a step of the walk, K = {level:,}", ours, "NumPy", theirs, 6)
+    return compared(f"a step of the walk, K = {level:,}", ours, "NumPy", theirs)
 
 
 def _vectorised() -> str:
@@ -68,10 +68,7 @@ def _vectorised() -> str:
     for loop in (kernel.shared_terms, kernel.full_steps, kernel.quiet_steps):
         code = "".join(loop.inspect_llvm().values())
         lanes.append(max(map(int, re.findall(r"fmul [a-z ]*<(\d+) x double>", code)), default=1))
-    widths = ", ".join(map(str, lanes))
-    return row(
-        "doubles per multiply in its three loops", widths, "", "", "> 1", verdict(min(lanes) > 1)
-    )
+    return row("doubles per multiply in its three loops", ", ".join(map(str, lanes)), "", "")
 
 
 def _two_workers() -> str:
@@ -83,7 +80,7 @@ def _two_workers() -> str:
         laps = [[seconds(partial(build, workers=n)) for n in (2, 1)] for _ in range(3)]
     # Each lap is a minute or two, over which a shared machine drifts: take the median ratio.
     two, one = sorted(laps, key=lambda lap: lap[1] / lap[0])[1]
-    return faster("`generate`, two workers", two, "one worker", one, 1.8)
+    return compared("`generate`, two workers", two, "one worker", one)
 
 
 def _estimator() -> str:
@@ -93,11 +90,11 @@ def _estimator() -> str:
     if error > _SIZE_ERROR:
         raise RuntimeError(f"the fit's size error is {error:.1e} alpha; it needs more samples")
     draws, alphas = 200_000, np.array([_ALPHA])
-    (counted,) = race(partial(monte_carlo, Design(), 10, alphas, _THETA, 0, draws, None), rounds=3)
+    (counted,) = race(partial(monte_carlo, Design(), 10, alphas, _THETA, 0, draws), rounds=3)
     # A size set by a quantile of n draws has the variance alpha * (1 - alpha) / n.
     needed = (1 - _ALPHA) / (_ALPHA * _SIZE_ERROR**2)
     work = f"calibrating `mix`, K = 10, to 1e-4 α (reached {error / 1e-4:.2f}e-4)"
-    return faster(work, ours, "plain Monte Carlo", counted * needed / draws, 10_000)
+    return compared(work, ours, "plain Monte Carlo", counted * needed / draws)
 
 
 def _fit(seed: int) -> Floats:

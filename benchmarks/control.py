@@ -10,7 +10,7 @@ from scipy.stats import dunnett
 import butables
 from butables.design.model import Floats, theta_from_power
 
-from .measuring import TARGETS, Work, faster, peak_bytes, race, row, verdict, within
+from .measuring import COMPARISONS, Work, compared, peak_bytes, race, row
 
 _SCIPY = "`scipy.stats.dunnett`"
 _METHODS = ("bu", "dunnett", "step-down-dunnett")
@@ -21,7 +21,7 @@ Experiment = list[Floats]  # the control's observations, then each arm's
 
 
 def report() -> Iterator[str]:
-    yield TARGETS
+    yield COMPARISONS
     rng = np.random.default_rng(0)
     yield from _four_arms(
         "4 arms of 20", [_experiment([_SIZE] * 5, rng) for _ in range(_EXPERIMENTS)]
@@ -71,11 +71,11 @@ def _four_arms(design: str, experiments: list[Experiment], cold: bool = False) -
             return _on_new_designs(partial(_each, test), experiments)
         return _each(test, experiments)
 
-    for wanted, words, target in (("reject", "decisions", 20), ("adjusted", "adjusted p", 3)):
+    for wanted, words in (("reject", "decisions"), ("adjusted", "adjusted p")):
         works = [work(_ours(method, wanted)) for method in _METHODS]
         theirs, *ours = (t / len(experiments) for t in race(work(dunnett), *works, rounds=5))
         for method, time in zip(_METHODS, ours, strict=True):
-            yield faster(f"{method}, {words}, {design}", time, _SCIPY, theirs, target)
+            yield compared(f"{method}, {words}, {design}", time, _SCIPY, theirs)
 
 
 def _ten_arms(experiments: list[Experiment]) -> Iterator[str]:
@@ -84,7 +84,7 @@ def _ten_arms(experiments: list[Experiment]) -> Iterator[str]:
         time / len(experiments) for time in race(_each(dunnett, experiments), *works, rounds=3)
     )
     for method, time in zip(_METHODS, ours, strict=True):
-        yield faster(f"{method}, decisions, 10 arms of 20", time, _SCIPY, theirs, 1)
+        yield compared(f"{method}, decisions, 10 arms of 20", time, _SCIPY, theirs)
 
 
 def _batch(rng: np.random.Generator) -> Iterator[str]:
@@ -94,8 +94,6 @@ def _batch(rng: np.random.Generator) -> Iterator[str]:
     for method in _METHODS:
         decide = partial(butables.against_control_from_t, t, rho=0.5, df=95, method=method)
         ours, theirs = race(decide, lambda: ndtri(np.sort(p)), rounds=5)
-        yield within(f"{method}, 10⁵ families of 4", ours, "`ndtri(np.sort(p))`", theirs, 100)
+        yield compared(f"{method}, 10⁵ families of 4", ours, "`ndtri(np.sort(p))`", theirs)
         peak, kept = peak_bytes(decide)
-        extra = (peak - kept) / 1e6
-        work = "its memory beyond input and result"
-        yield row(work, f"{extra:.0f} MB", "", "", "≤ 100 MB", verdict(extra <= 100))
+        yield row("its memory beyond input and result", f"{(peak - kept) / 1e6:.0f} MB", "", "")

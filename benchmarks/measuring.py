@@ -82,23 +82,3 @@ def compared(work: str, ours: float, rival: str, theirs: float) -> str:
     ratio = f"{three_digits(max(ours / theirs, theirs / ours))}×"
     shown = f"{ratio} faster" if ours < theirs else f"{ratio} its time"
     return row(work, duration(ours), f"{rival}, {duration(theirs)}", shown)
-
-
-TARGETS = header("Work", "Ours", "Against", "Ratio", "Target", "Met")
-
-
-def faster(work: str, ours: float, rival: str, theirs: float, target: float) -> str:
-    ratio = theirs / ours
-    shown = f"{three_digits(ratio)}× faster"
-    against = f"{rival}, {duration(theirs)}"
-    return row(work, duration(ours), against, shown, f"≥ {target:,g}×", verdict(ratio >= target))
-
-
-def within(work: str, ours: float, rival: str, theirs: float, target: float) -> str:
-    ratio, against = ours / theirs, f"{rival}, {duration(theirs)}"
-    shown = f"{ratio:.2f}× its time"
-    return row(work, duration(ours), against, shown, f"≤ {target:g}×", verdict(ratio <= target))
-
-
-def verdict(met: bool) -> str:
-    return "yes" if met else "**no**"

@@ -5,16 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-ROOT = Path(__file__).parents[1]
-
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
 def cochrane_path():
-    default = ROOT.parent / "shared" / "data" / "cochrane_pvalues.csv"
-    path = Path(os.environ.get("BUTABLES_COCHRANE", default))
+    path = Path(os.environ.get("BUTABLES_COCHRANE", ""))
     if not path.is_file():
         pytest.skip("the Cochrane p-values are not redistributable; set BUTABLES_COCHRANE")
     return path

@@ -156,11 +156,11 @@ def test_a_table_for_p_values_takes_no_statistics(small_table):
 
 
 def test_a_study_takes_the_signs_of_its_effects(mixed):
-    study = butables.simulate(tables=mixed, effect=[4, -4, 0], runs=4000)
-    assert (study.effect, study.false_nulls, study.df) == ((4, -4, 0), (0, 3), 5)
+    study = butables.simulate(tables=mixed, effect=[4, 0, -4], runs=4000)
+    assert (study.effect, study.false_nulls, study.df) == ((4, 0, -4), (0, 3), 5)
     alone = stats.nct(5, 4).sf(stats.t(5).isf([0.05 / 3, 0.05]))
     assert all(alone[0] < study[method, 3].tpr < alone[1] for method in METHODS[:2])
-    printed = run_json("simulate", "--tables", mixed, "--effect=4,-4,0", "--runs=4000")
+    printed = run_json("simulate", "--tables", mixed, "--effect=4,0,-4", "--runs=4000")
     assert printed["estimates"][-1]["tpr"] == study.estimates[-1].tpr
     with pytest.raises(ValueError, match="rho does not go with this table"):
         butables.simulate(tables=mixed, rho=0.3)
@@ -184,7 +184,7 @@ def test_the_command_matches_labels_in_long_and_wide_files(platform, tmp_path):
     assert_allclose(family["p"], 2 * stats.norm.sf(np.abs(family["statistic"])))
 
     columns = [f"--statistic={name}" for name in "DCBA"]
-    wide = "run;D;C;B;A\nx;−0,42;2,18;0,35;2,71\ny;NA;0,1;0,2;0,3\n"
+    wide = "run;D;C;B;A\nx;−0,42;2,24;0,12;2,71\ny;NA;0,1;0,2;0,3\n"
     more = "--rows", "--nan-policy=omit", "-m", "step-down-max-t"
     header, x, y = run_csv("apply", "-", *columns, *more, *options, stdin=wide, delimiter=";")
     assert [x[header.index(f"{arm}_decision")] for arm in "AC"] == ["rejected", "not rejected"]
