@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 import butables
+from butables.generator.audit.nesting import nested
 from butables.generator.run.runner import open_runner
 from butables.generator.sizes.measure import POINT, Meter, grid_points
 from butables.generator.sizes.points import Scramble
@@ -39,6 +40,11 @@ def measured_at_random(name, alphas, effects):
     points["level"] = np.rint(log_uniform(2, min(surface.k_max, 3000), 6)).repeat(8)
     points["alpha"], points["theta"] = log_uniform(*alphas, 48), -log_uniform(*effects, 48)
     return measure(surface, points)
+
+
+@pytest.mark.parametrize("name", BU + IMPROVED_HOMMEL)
+def test_no_threshold_rises_with_alpha(name):
+    assert nested(surface_of(name)) is surface_of(name)
 
 
 def test_coverage_and_size_on_disk():
@@ -77,7 +83,7 @@ def test_little_of_alpha_is_wasted(name):
     assert measured.bound.max() <= 1
     assert measured.size.min() >= 0.99
     audit = surface_of(name).audit
-    assert audit.lowest_core >= 0.995
+    assert audit.lowest_core >= 0.998
     assert audit.lowest_near_core >= 0.99
 
 

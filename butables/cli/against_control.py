@@ -12,7 +12,7 @@ from butables.api.control import (
 )
 from butables.api.control_result import ControlResult
 from butables.cli.destinations import check_destinations, deliver, format_for, suffix_of
-from butables.cli.files.experiments import Experiment, Layout, gather_experiments
+from butables.cli.files.experiments import Experiment, GroupSelection, gather_experiments
 from butables.cli.files.names import quote
 from butables.cli.files.sheet import Dialect
 from butables.cli.files.source import Source, open_sheet
@@ -76,7 +76,9 @@ def command(path: str, by: tuple[str, ...], output: str | None, **given: Any) ->
         raise click.UsageError("--explain needs --format text or json.")
     omit = given["nan_policy"] == "omit"
     columns = _columns(given)
-    layout = Layout(given["group"], given["control"], columns, by, given["exact_names"], omit)
+    selection = GroupSelection(
+        given["group"], given["control"], columns, by, given["exact_names"], omit
+    )
     probability("alpha", given["alpha"])
     check_destinations(output, plot, (path, given["tables"]), force=force)
     if plot:
@@ -87,15 +89,15 @@ def command(path: str, by: tuple[str, ...], output: str | None, **given: Any) ->
         check_figure_path(plot, replace=force)
 
     source = Source(path, given["sheet"], given["encoding"], given["header_line"])
-    with open_sheet(source, layout.wanted, show_progress) as sheet:
-        experiments = list(gather_experiments(sheet, layout))
+    with open_sheet(source, selection.wanted, show_progress) as sheet:
+        experiments = list(gather_experiments(sheet, selection))
     if plot:
         check_panels(experiments)
     results, notes = _decide_all(experiments, given)
     report = arms.ArmsReport(
         [experiment.name for experiment in experiments],
         results,
-        {"group": layout.group, **columns},
+        {"group": selection.group, **columns},
         [*sheet.notes, *notes],
         adjust=not given["no_adjusted"],
         explain=given["explain"],

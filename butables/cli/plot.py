@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from butables.cli.options import Command, design_options, output_option, tables_option
-from butables.cli.study_options import method_option, parse_numbers, run_study, study_options
+from butables.cli.study_options import methods_option, parse_numbers, run_study, study_options
 from butables.design.model import DEFAULT_PRIOR, OBJECTIVES
 from butables.simulation.contenders import read_contenders
 
@@ -71,7 +71,7 @@ def power(output: str, force: bool, gain: bool, **arguments: Any) -> None:
     callback=parse_numbers,
     help="The third p-value of each slice.  [default: 0.2, 0.4, 0.6, 0.8 and 2 times alpha]",
 )
-@method_option(["bu", "gou"])
+@methods_option(["bu", "gou"])
 @design_options
 def regions(
     output: str,

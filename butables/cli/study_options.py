@@ -75,7 +75,7 @@ def study_options(command: Command) -> Command:
             help="With --sizes: degrees of freedom of the variance, or inf if it is known.  "
             "[default: those of the pooled variance]",
         ),
-        method_option(
+        methods_option(
             (), f"{','.join(DEFAULT_METHODS)}; with --sizes, bu,dunnett,step-down-dunnett"
         ),
         click.option(
@@ -89,7 +89,7 @@ def study_options(command: Command) -> Command:
     return command
 
 
-def method_option(default: Sequence[str], shown: str = "") -> Callable[[Command], Command]:
+def methods_option(default: Sequence[str], shown: str = "") -> Callable[[Command], Command]:
     """--method, passed as `methods`: None if it is not given and has no default."""
     return click.option(
         "-m",

@@ -18,9 +18,9 @@ from butables.simulation.scenario import (
     Block,
     Effect,
     Scenario,
-    listed,
     read_each,
     shifted,
+    spelled_out,
     streams,
 )
 from butables.simulation.study import Study
@@ -38,12 +38,12 @@ class ArmsStudy(Study):
     def describe(self) -> str:
         """The simulated model, in one line."""
         control, *arms = self.sizes
-        sizes = f"{arms[0]:,}" if len(set(arms)) == 1 else listed(arms, ",")
+        sizes = f"{arms[0]:,}" if len(set(arms)) == 1 else spelled_out(arms, ",")
         variance = "known variance" if self.df is None else f"df {self.df:.10g}"
         if self.difference is None:
-            truth = f"true effect {listed(np.abs(self.effect), '.3g')}"
+            truth = f"true effect {spelled_out(np.abs(self.effect), '.3g')}"
         else:
-            truth = f"true difference {listed(self.difference, '.3g')} SD"
+            truth = f"true difference {spelled_out(self.difference, '.3g')} SD"
         return (
             f"K = {self.k:,} of size {sizes} against a control of {control:,}, {variance}, "
             f"alpha = {self.alpha:g}, {self.alternative}, {truth}"
@@ -51,7 +51,7 @@ class ArmsStudy(Study):
 
 
 @dataclass(frozen=True)
-class SharedControl(Scenario):
+class ArmsScenario(Scenario):
     """Normal groups of a common variance, the first of which is the control."""
 
     default_methods: ClassVar = ("bu", "dunnett", "step-down-dunnett")
@@ -64,7 +64,7 @@ class SharedControl(Scenario):
     @classmethod
     def read(
         cls, k: int | None, sizes: Any, df: float | None, alternative: str, difference: Any
-    ) -> "SharedControl":
+    ) -> "ArmsScenario":
         groups = tuple(map(int, read_design_sizes(sizes, k, None)))
         k = len(groups) - 1
         if df is None and (df := sum(groups) - len(groups)) == 0:

@@ -14,7 +14,7 @@ from butables.design.model import Floats
 from butables.design.nulls import KnownCorrelation
 from butables.design.statistics import orient
 from butables.simulation.contenders import Contender
-from butables.simulation.scenario import Block, Effect, Scenario, listed, shifted, streams
+from butables.simulation.scenario import Block, Effect, Scenario, shifted, spelled_out, streams
 from butables.simulation.study import Study
 from butables.storage.table import TablePath
 
@@ -32,7 +32,7 @@ class CorrelatedStudy(Study):
         variance = "known variance" if self.df is None else f"df {self.df:.10g}"
         return (
             f"K = {self.k} with the table's correlations, {variance}, alpha = {self.alpha:g}, "
-            f"{self.alternative}, true effect {listed(self.effect, '.3g')}"
+            f"{self.alternative}, true effect {spelled_out(self.effect, '.3g')}"
         )
 
 

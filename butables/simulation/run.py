@@ -192,12 +192,12 @@ def _normal_tests(k: int | None, rho: float, of_arms: dict[str, Any]) -> Scenari
 def _shared_control(
     k: int | None, sizes: Sequence[int], of_arms: dict[str, Any], others: dict[str, Any]
 ) -> Scenario:
-    from butables.simulation.arms import SharedControl
+    from butables.simulation.arms import ArmsScenario
 
     _refuse_given(others, "sizes, which fix", "difference, effect or effect_power")
     if of_arms["alternative"] is None:
         of_arms = {**of_arms, "alternative": "two-sided"}
-    return SharedControl.read(k, sizes, **of_arms)
+    return ArmsScenario.read(k, sizes, **of_arms)
 
 
 def _correlated(k: int | None, tables: TablePath, effect: Any, others: dict[str, Any]) -> Scenario:

@@ -114,7 +114,7 @@ def shifted(
     return Block(z / scale, (z + shift) / scale, in_mix, shift != 0 if sides == 2 else shift < 0)
 
 
-def listed(numbers: Any, style: str) -> str:
+def spelled_out(numbers: Any, style: str) -> str:
     values = np.ravel(numbers).tolist()
     return ", ".join(format(value, style) for value in values[:8]) + ", ..." * (len(values) > 8)
 

@@ -68,10 +68,9 @@ def monte_carlo(
     theta: float,
     seed: int,
     draws: int,
-    draw: Sampler | None = None,
 ) -> Floats:
     """The paper's Algorithm 2 with its conformal quantile: scaled t, indexed [alpha, k]."""
-    draw, alternative = draw or design.null.draw, design.alternative(theta)
+    draw, alternative = design.null.draw, design.alternative(theta)
     thresholds = np.zeros((len(alphas), k_max - 1))
     for row, alpha in zip(thresholds, alphas.tolist(), strict=True):
         # The ceil((1 - alpha)(B + 1))-th smallest score, counted from the top.

@@ -26,7 +26,7 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Layout:
+class GroupSelection:
     """What the user said about the file. `columns` maps value, mean, sd, n or events to a name."""
 
     group: str
@@ -41,22 +41,22 @@ class Layout:
         return [self.group, *self.columns.values(), *self.by]
 
 
-def gather_experiments(sheet: Sheet, layout: Layout) -> Iterator[Experiment]:
+def gather_experiments(sheet: Sheet, selection: GroupSelection) -> Iterator[Experiment]:
     """Families and groups come in the order of their first rows."""
-    group, *used = named = [find_column(sheet, name) for name in layout.wanted]
+    group, *used = named = [find_column(sheet, name) for name in selection.wanted]
     if len(set(named)) < len(named):
         raise ValueError("a column was given for two options; each needs its own")
     values = {
         option: read_number_columns(
-            sheet, [column], omit_missing=layout.omit_missing, whole=option in _COUNTED
+            sheet, [column], omit_missing=selection.omit_missing, whole=option in _COUNTED
         )
-        for option, column in zip(layout.columns, used, strict=False)
+        for option, column in zip(selection.columns, used, strict=False)
     }
-    member, groups = group_rows(sheet, [group], exact_names=layout.exact_names, noun="group")
-    control = _control_among(list(groups), layout.control, sheet.mention(group))
+    member, groups = group_rows(sheet, [group], exact_names=selection.exact_names, noun="group")
+    control = _control_among(list(groups), selection.control, sheet.mention(group))
     family, names = np.zeros(len(member), np.intp), None
-    if by := used[len(layout.columns) :]:
-        family, names = group_rows(sheet, by, exact_names=layout.exact_names)
+    if by := used[len(selection.columns) :]:
+        family, names = group_rows(sheet, by, exact_names=selection.exact_names)
 
     for number, rows in enumerate(_alike(family, np.arange(len(family)))):
         name = None if names is None else names[number]

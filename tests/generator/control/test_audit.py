@@ -1,0 +1,59 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import butables
+from butables.generator.control.audit import audit_control, check_nesting
+from butables.generator.run.runner import open_runner
+from butables.storage.table import CONTROL_NAME, load_table
+
+
+def three_arms():
+    surface = load_table(None, CONTROL_NAME).entries[1]
+    return replace(surface, k=surface.k[:2], thresholds=surface.thresholds[..., :2])
+
+
+def test_thresholds_that_are_a_little_low_fail():
+    surface = three_arms()
+    with open_runner(workers=1) as run:
+        audit = audit_control(replace(surface, thresholds=0.9 * surface.thresholds), 0, run, 0.1)
+    assert not audit.passed
+    assert audit.highest > 1.02
+
+
+def test_a_threshold_that_rises_with_alpha_is_found():
+    surface = three_arms()
+    check_nesting(surface)
+    thresholds = surface.thresholds.copy()
+    thresholds[6, 0, 4, 7, 1] = 1.01 * thresholds[5, 0, 4, 7, 1]
+    with pytest.raises(butables.AuditError, match="rises with alpha"):
+        check_nesting(replace(surface, thresholds=thresholds))
+
+
+def test_a_small_recipe_gives_the_shipped_thresholds(tmp_path):
+    design = {"control_sides": 2, "k_max": 3, "alpha": [0.03, 0.1], "df_min": 15, "effort": 0.03}
+    (tmp_path / "recipe.json").write_text(json.dumps({"designs": [design]}))
+    table = butables.generate(tmp_path / "t.h5", recipe=tmp_path / "recipe.json", workers=1)
+    built, shipped = (butables.lookup(3, rho=0.4, df=30, tables=t) for t in (table, None))
+    np.testing.assert_allclose(built.thresholds, shipped.thresholds, rtol=0.05)
+    with pytest.raises(butables.TableRangeError, match="no design for one-sided"):
+        butables.lookup(3, rho=0.4, alternative="less", tables=table)
+    with pytest.raises(ValueError, match=r"takes no p-values.*against_control"):
+        butables.apply([0.01, 0.02], tables=table)
+
+
+@pytest.mark.parametrize(
+    ("design", "cause"),
+    [
+        ({"control_sides": 3}, "control_sides is 3"),
+        ({"control_sides": 1, "k_max": 11}, "k_max is 11"),
+        ({"control_sides": 1, "alpha": 0.05}, "takes a range"),
+        ({"control_sides": 1, "theta": 3}, "no design option theta"),
+    ],
+)
+def test_a_bad_recipe_is_named(design, cause, tmp_path):
+    (tmp_path / "recipe.json").write_text(json.dumps({"designs": [design]}))
+    with pytest.raises(ValueError, match=cause):
+        butables.generate(tmp_path / "t.h5", recipe=tmp_path / "recipe.json")
