@@ -48,8 +48,9 @@ class Axis:
     name: str
     nodes: Floats
 
-    @cached_property
+    @property
     def scale(self) -> Scale:
+        """Never cached: a surface is pickled for workers, and these functions cannot be."""
         return SCALES[self.name]
 
     @cached_property

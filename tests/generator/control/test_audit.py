@@ -1,4 +1,5 @@
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -57,3 +58,9 @@ def test_a_bad_recipe_is_named(design, cause, tmp_path):
     (tmp_path / "recipe.json").write_text(json.dumps({"designs": [design]}))
     with pytest.raises(ValueError, match=cause):
         butables.generate(tmp_path / "t.h5", recipe=tmp_path / "recipe.json")
+
+
+def test_a_surface_that_has_been_read_can_be_sent_to_a_worker():
+    surface, at = three_arms(), (0.05, -2.6, 0.5, 0.1)
+    expected = surface.scaled_thresholds(3, *at).tolist()
+    assert pickle.loads(pickle.dumps(surface)).scaled_thresholds(3, *at).tolist() == expected
