@@ -29,15 +29,18 @@ def _normal_cdf(z: Floats) -> Floats:
     return p
 
 
+# The thresholds of many arms change fastest just above rho = 0, so the scale is stretched there.
+_RHO_OFFSET = 0.05
+
 SCALES = {
     "alpha": Scale(1e-300, 1 - 1e-9, normal_quantile, z_scores, _normal_cdf),
     "theta": Scale(STRONGEST_THETA, -1e-9),
     "rho": Scale(
         0.0,
         0.99,
-        lambda rho: -math.log1p(-rho),
-        lambda rho: -np.log1p(-rho),
-        lambda x: -np.expm1(-x),
+        lambda rho: math.log((rho + _RHO_OFFSET) / (1 - rho)),
+        lambda rho: np.log((rho + _RHO_OFFSET) / (1 - rho)),
+        lambda x: (np.exp(x) - _RHO_OFFSET) / (np.exp(x) + 1),
     ),
     "inverse_df": Scale(0.0, 1.0),
 }
@@ -50,7 +53,7 @@ class Axis:
 
     @property
     def scale(self) -> Scale:
-        """Never cached: a surface is pickled for workers, and these functions cannot be."""
+        """Never cached: these functions would keep a surface from being pickled."""
         return SCALES[self.name]
 
     @cached_property

@@ -21,7 +21,7 @@ from .box import closed_test_at, core_corners, spread_points, values_at
 from .spec import THETA, ControlSpec
 
 # Inner knots, as shares of each axis. Thresholds bend most as the variance becomes uncertain.
-_KNOTS = ((0.35, 0.65), (0.15, 0.4, 0.7), (0.2, 0.45))
+_KNOTS = ((0.35, 0.65), (0.2, 0.4, 0.6, 0.8), (0.15, 0.4))
 _POINTS, _POINTS_NEAR_CORE, _POINTS_IN_A_TASK = 384, 256, 16
 _DF_VALUES = 13  # enough for the spline, and few enough to share their quantile tables
 _SAMPLES = (256, 256, 256, 256, 512, 512, 1024, 2048, 8192, 2**15)  # at each point, by round

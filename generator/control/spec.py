@@ -14,7 +14,7 @@ from butables.storage.axes import Axis
 
 # Power hardly depends on either. A theta that grew with an arm's size could not be tabulated.
 THETA, PRIOR = -2.6, 0.75
-_NODES = {"alpha": 13, "rho": 13, "inverse_df": 11}
+_NODES = {"alpha": 13, "rho": 16, "inverse_df": 11}
 _ALPHAS = (0.001, 0.25)
 
 

@@ -60,7 +60,7 @@ def test_a_bad_recipe_is_named(design, cause, tmp_path):
         butables.generate(tmp_path / "t.h5", recipe=tmp_path / "recipe.json")
 
 
-def test_a_surface_that_has_been_read_can_be_sent_to_a_worker():
+def test_a_surface_that_has_been_read_can_be_pickled():
     surface, at = three_arms(), (0.05, -2.6, 0.5, 0.1)
     expected = surface.scaled_thresholds(3, *at).tolist()
     assert pickle.loads(pickle.dumps(surface)).scaled_thresholds(3, *at).tolist() == expected
