@@ -61,10 +61,15 @@ def test_csv_keeps_text_as_text_and_marks_an_untested_arm():
     assert (second[0], second[-1]) == ("b", "not tested")
 
 
-@pytest.mark.parametrize("n", ['"1,200"', "1 200", "1'200", "1200.0", "1.2e3"])
+@pytest.mark.parametrize("n", ['"1,200"', "1 200", "1'200", "1200.0", "1.2e3", '"1,200.00"'])
 def test_a_size_may_be_written_in_several_ways(n):
     (family,) = run_json(*COUNTS, stdin=f"g,x,n\nc,120,{n}\na,240,{n}\n")["families"]
     assert family["estimate"] == pytest.approx([0.1])
+
+
+def test_thousands_with_a_decimal_comma():
+    text = "g;y\nc;1.000,50\nc;1.001,50\na;-2.000,25\na;-2.001,25\n"
+    assert run_json(*RAW, "-m", "holm", stdin=text)["families"][0]["estimate"] == [-3001.75]
 
 
 def test_files_are_written_once_and_never_over_the_input(tmp_path):
@@ -93,6 +98,7 @@ def test_files_are_written_once_and_never_over_the_input(tmp_path):
         ((*RAW, "--by=f"), "f,g,y\nx,c,1\ny,a,2\n", "family 'y' has no row for the control"),
         ((*RAW, "--mean=y"), VALUES, "Give --value for raw data"),
         ((*RAW[:-1], "--value=g"), VALUES, "two options"),
+        (COUNTS, "g,x,n\nc,5,50\na,9,50\nTotal,14,100\n", "line 4: 'Total' seems to be"),
         (COUNTS, "g,x,n\nc,5,50\na,60,50\n", "60 events, more than its size"),
         (COUNTS, "g,x,n\nc,5,50\na,0.2,50\n", "not a whole number"),
         (COUNTS, "g;x;n\nc;5;1.000\na;9;1.000\n", "thousands separator"),

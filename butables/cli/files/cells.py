@@ -5,6 +5,8 @@ import re
 from enum import Enum
 from typing import NamedTuple
 
+from butables.cli.files.names import fold
+
 
 class Reading(Enum):
     """How a cell became a number."""
@@ -42,6 +44,10 @@ _MISSING = {
 }
 # As Excel is made to keep text, and as Markdown makes it bold.
 _WRAPPED = re.compile(r"""="(.*)"|'(-?[\d.<].*)|\*\*([^*]+)\*\*""")
+# As 1,025.15 or 1.025,15: a mark between thousands, and another before the fraction.
+TWO_MARKS = re.compile(
+    r"([+-]?[1-9][0-9]{0,2}([,. '\u00a0\u202f])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)[.,]([0-9]+)"
+)
 _PAST_ONE = 1 + 3e-7  # two steps of single precision
 _NOT_SIGNIFICANT = re.compile(r"n\.? ?s\.?|no[nt][ -]?significant")
 # Not NFKC, which would turn the footnote mark in "0.03²" into a digit.
@@ -62,6 +68,10 @@ _NOTATION = re.compile(
     """,
     re.VERBOSE,
 )
+
+
+def is_total(text: str) -> bool:
+    return fold(text).rstrip(":") in ("total", "totals", "grand total", "sum")
 
 
 def plain_text(text: str) -> str:

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import TextIO
 
 from butables.cli.files.caps import MAX_COLUMNS, MAX_LINE, check_size
-from butables.cli.files.cells import is_number
+from butables.cli.files.cells import TWO_MARKS, is_number
 from butables.cli.files.comments import footer_start, preamble_end
 from butables.cli.files.encoding import count_line_ends
 from butables.cli.files.markup import is_rule, without_markdown
@@ -122,7 +122,7 @@ def _score(lines: list[str], delimiter: str) -> int:
         return sum(is_number(line.strip().strip('"')) for line in lines)
     rows = csv.reader((line.strip(" \r\n") for line in lines), delimiter=delimiter)
     cells = [cell for row in rows if len(row) > 1 for cell in row]
-    numbers = sum(map(is_number, cells))
+    numbers = sum(is_number(cell) or bool(TWO_MARKS.fullmatch(cell)) for cell in cells)
     # Spaces also split a title or a name, such as "p value".
     return numbers if delimiter == " " else numbers + any(map(names_p_values, cells))
 

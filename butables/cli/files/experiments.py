@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from butables.cli.files.cells import is_total
 from butables.cli.files.columns import find_column
 from butables.cli.files.grouping import group_rows
 from butables.cli.files.names import fold, quote, tidy
@@ -53,6 +54,12 @@ def gather_experiments(sheet: Sheet, selection: GroupSelection) -> Iterator[Expe
         for option, column in zip(selection.columns, used, strict=False)
     }
     member, groups = group_rows(sheet, [group], exact_names=selection.exact_names, noun="group")
+    for number, label in enumerate(groups):
+        if is_total(label) and not selection.exact_names:
+            raise ValueError(
+                f"{sheet.place(int(np.argmax(member == number)))}: {quote(label)} seems to be a "
+                "row of totals; delete it, or give --exact-names if it is a group"
+            )
     control = _control_among(list(groups), selection.control, sheet.mention(group))
     family, names = np.zeros(len(member), np.intp), None
     if by := used[len(selection.columns) :]:

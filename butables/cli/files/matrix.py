@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from butables.cli.files.cells import is_missing, is_number, is_whole
-from butables.cli.files.names import quote, tidy
+from butables.cli.files.names import fold, quote, tidy
 from butables.cli.files.numbers import read_number_columns
 from butables.cli.files.packed import Row, Rows
 from butables.cli.files.sheet import Sheet
@@ -63,7 +63,7 @@ def _numbers_and_names(
     if down and not header and all(map(is_number, down)):
         raise ValueError(f"it has {k} rows and {widest} columns; a correlation matrix is square")
     for first, second in zip(down or (), across or (), strict=False):
-        if first != second:
+        if fold(first) != fold(second):
             raise ValueError(
                 f"its row {quote(first)} stands where its column {quote(second)} does; "
                 "name the same tests in the same order"
@@ -75,7 +75,7 @@ def _numbers_and_names(
     is_gap, upper = np.isnan(matrix), np.triu_indices(k, 1)
     if is_gap[upper].all() or is_gap.T[upper].all():
         matrix = np.where(is_gap, matrix.T, matrix)
-    return matrix, across or down
+    return matrix, down or across
 
 
 def _meaningful(names: list[str]) -> list[str] | None:

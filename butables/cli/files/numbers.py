@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butables.cli.files.cells import is_missing, plain_text
+from butables.cli.files.cells import TWO_MARKS, is_missing, plain_text
 from butables.cli.files.names import quote
 from butables.cli.files.sheet import Sheet
 from butables.design.model import Floats
@@ -39,6 +39,9 @@ def read_number_columns(
                 value = float(text.replace(",", "."))
                 if mark := "," if "," in text else "." if "." in text else "":
                     (doubtful if grouped else marks).setdefault(mark, (index, column))
+            elif parts := TWO_MARKS.fullmatch(text):
+                value = float(f"{_NOT_DIGITS.sub('', parts[1])}.{parts[3]}")
+                marks.setdefault(text[parts.end(1)], (index, column))
             elif is_missing(text) and omit_missing:
                 value = math.nan
             else:
@@ -75,8 +78,6 @@ def _why_unread(text: str) -> str:
         return "is missing; --nan-policy omit leaves missing values out"
     if _GROUPED.fullmatch(text):
         return _AMBIGUOUS
-    if "," in text and "." in text:
-        return "is not a number; write it without thousands separators"
     return "is not a number"
 
 

@@ -9,14 +9,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from butables.cli.files.cells import Cell, Reading, is_number, is_whole, read_cell
-from butables.cli.files.names import fold, quote
+from butables.cli.files.cells import Cell, Reading, is_number, is_total, is_whole, read_cell
+from butables.cli.files.names import quote
 from butables.cli.files.progress import Progress
 from butables.cli.files.scales import read_logarithm
 from butables.cli.files.sheet import Sheet
 from butables.design.model import Floats, Ints
 
-_TOTALS = {"total", "totals", "grand total", "sum"}
 _WHY = {
     Reading.BELOW: "the bound itself, which is conservative",
     Reading.ABOVE: "which is conservative",
@@ -158,7 +157,7 @@ def _is_footnote(sheet: Sheet, row: int) -> bool:
 
 def _is_total(sheet: Sheet, row: int) -> bool:
     is_last = row == len(sheet.rows) - 1 and row > 0
-    return is_last and any(fold(cell).rstrip(":") in _TOTALS for cell in sheet.rows[row])
+    return is_last and any(map(is_total, sheet.rows[row]))
 
 
 def _check_total(sheet: Sheet, p: Floats) -> list[str]:
