@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,15 @@ def test_a_pickled_procedure_decides_as_the_function_does(k):
     expected = butables.against_control_from_t(t, alpha=0.03, axis=-1, **DESIGN)
     assert_array_equal(found.reject, expected.reject)
     assert_allclose(found.adjusted, expected.adjusted, rtol=1e-9)
+
+
+def test_a_released_pickle_gives_what_it_gave():
+    content = (Path(__file__).with_name("data") / "version2_control.pickle").read_bytes()
+    procedure = pickle.loads(content)
+    assert (procedure.alpha, procedure.rho, procedure.df) == (0.04, 0.37, 22)
+    assert_allclose(procedure.thresholds, [2.796927585127, 1.141840493024], 1e-11)
+    adjusted = procedure.apply_statistics([2.3, 0.2, -2.1]).adjusted
+    assert_allclose(adjusted, [0.07133934, 1, 0.07807109], 1e-5)
 
 
 def test_the_command_prints_the_same_thresholds():
