@@ -11,7 +11,6 @@ from butables.cli.destinations import (
     deliver,
     format_for,
     suffix_of,
-    writing_progress,
 )
 from butables.cli.files.families import FileFamilies, Selection, gather_families
 from butables.cli.files.names import quote
@@ -26,7 +25,7 @@ from butables.cli.options import (
     result_options,
     view_options,
 )
-from butables.cli.progress import show_progress
+from butables.cli.progress import show_progress, writing_progress
 from butables.cli.report.as_csv import csv_report_chunks
 from butables.cli.report.as_json import json_chunks
 from butables.cli.report.as_text import text_chunks, totals_line

@@ -6,16 +6,16 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 from click.core import ParameterSource
 
 from butables.cli.emit import emit_data, plain, to_json
-from butables.cli.files.progress import Progress, unwatched
-from butables.cli.files.sheet import Dialect
-from butables.cli.progress import show_progress
 from butables.support.atomic import check_writable, write_atomically
+
+if TYPE_CHECKING:
+    from butables.cli.files.sheet import Dialect
 
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
 
@@ -53,20 +53,15 @@ def _is_same_file(path: str, source: str) -> bool:
     return False
 
 
-def writing_progress(path: str | None) -> Progress:
-    """On one terminal, a bar would be drawn across the results."""
-    return show_progress if path or not sys.stdout.isatty() else unwatched
-
-
 def deliver(
-    chunks: Iterable[str], path: str | None, dialect: Dialect, summary: str, *, force: bool
+    chunks: Iterable[str], path: str | None, dialect: "Dialect | None", summary: str, *, force: bool
 ) -> None:
     """Print, or else write to `path` in the dialect's encoding and say so after `summary`."""
     if not path:
         emit_data(chunks)
         return
-    marked = chain(["\ufeff"] * dialect.bom, chunks)
-    content = codecs.iterencode(marked, dialect.encoding, "backslashreplace")
+    encoding, bom = (dialect.encoding, dialect.bom) if dialect else ("utf-8", False)
+    content = codecs.iterencode(chain(["\ufeff"] * bom, chunks), encoding, "backslashreplace")
     write_atomically(path, content, replace=force)
     click.echo(f"{summary and summary + '. '}Wrote {path}.", err=True)
 
@@ -100,4 +95,4 @@ class Output(NamedTuple):
         self._deliver(f"{line}\n" for line in lines)
 
     def _deliver(self, chunks: Iterable[str]) -> None:
-        deliver(chunks, self.path, Dialect(), "", force=self.force)
+        deliver(chunks, self.path, None, "", force=self.force)

@@ -25,6 +25,9 @@ def emit_data(chunks: Iterable[str]) -> None:
     if sys.stdout.isatty():
         for chunk in chunks:
             sys.stdout.write(_ACTS_ON_TERMINAL.sub(lambda code: ascii(code[0])[1:-1], chunk))
+    elif not hasattr(sys.stdout, "buffer"):  # a caller has put a text stream in its place
+        for chunk in chunks:
+            sys.stdout.write(chunk)
     else:
         sys.stdout.flush()
         for chunk in chunks:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import click
 
-from butables.cli.files.progress import Item
+from butables.cli.files.progress import Item, Progress, unwatched
 
 _PATIENCE_SECONDS = 0.3
 _REDRAWS = 100
@@ -14,6 +14,11 @@ _REDRAWS = 100
 
 def show_progress(items: Iterable[Item], length: int, label: str) -> Iterable[Item]:
     return _with_bar(iter(items), length, label) if sys.stderr.isatty() else items
+
+
+def writing_progress(path: str | None) -> Progress:
+    """On one terminal, a bar would be drawn across the results."""
+    return show_progress if path or not sys.stdout.isatty() else unwatched
 
 
 def _with_bar(items: Iterator[Item], length: int, label: str) -> Iterator[Item]:

@@ -54,7 +54,7 @@ def test_shuffled_raw_data_in_two_families_match_scipy():
 
 
 def test_csv_keeps_text_as_text_and_marks_an_untested_arm():
-    text = "g;y\nc;1,5\nc;2\nc;2,5\n=A1;−7\n=A1;-8\nb;NA\n"
+    text = "g;y\nc;1,5\nc;2\nc;2\nc;2,5\n=A1;−7\n=A1;-8\nb;NA\n"
     header, first, second = run_csv(*RAW, "--nan-policy=omit", stdin=text, delimiter=";")
     shown = [first[header.index(name)] for name in ("arm", "k", "estimate", "decision")]
     assert shown == ["'=A1", "1", "-9,5", "rejected"]

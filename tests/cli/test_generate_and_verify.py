@@ -42,7 +42,8 @@ def test_generate_takes_the_usual_spellings_and_warns_of_rho(tmp_path, flag):
 def test_the_examples_in_the_help_and_the_docstrings_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("generate", "verify"):
-        program, *arguments = run(name, "--help").stdout.split("Example:")[1].split("\n")[1].split()
+        examples = run(name, "--help").stdout.partition("Example")[2]
+        program, *arguments = examples.splitlines()[1].split()
         assert program == "butables"
         assert "audit passed" in run(*arguments).stdout
     outcome = doctest.testmod(generation)
