@@ -56,7 +56,7 @@ def test_bu_beats_step_down_when_half_of_four_arms_work():
         ({"methods": "gou"}, "gou needs independent tests"),
         ({"difference": [1, 2, 3]}, "difference holds 3 values"),
         ({"difference": 1, "effect": 2}, "only one of"),
-        ({"sizes": None}, "give k, or the sizes"),
+        ({"sizes": None}, "give k, the sizes"),
         ({"sizes": None, "k": 2}, "dunnett is for arms that share a control"),
         ({"sizes": None, "k": 2, "df": 9}, "df is for arms that share a control"),
     ],

@@ -43,7 +43,9 @@ def test_interpolation_is_exact_for_a_cubic_with_a_bilinear_margin(alpha, theta,
 @given(st.floats(1e-4, 0.3), st.floats(-6, -1), st.floats(0, 0.75), st.floats(0, 0.25))
 def test_one_interpolation_serves_four_axes_each_on_its_own_scale(alpha, theta, rho, inverse_df):
     def log_t(alpha, theta, rho, inverse_df, k):
-        return cubic(alpha, theta, k) + np.log1p(-rho) ** 3 * (1 + inverse_df**3)
+        return cubic(alpha, theta, k) + 0.1 * np.log((rho + 0.05) / (1 - rho)) ** 3 * (
+            1 + inverse_df**3
+        )
 
     more = Axis("rho", np.linspace(0, 0.75, 5)), Axis("inverse_df", np.linspace(0, 0.25, 4))
     logs = log_t(*np.meshgrid(*(a.nodes for a in AXES + more), KNOTS, indexing="ij"))

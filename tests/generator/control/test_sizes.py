@@ -19,7 +19,11 @@ def surface_of(sides):
 
 @pytest.mark.parametrize(
     ("sides", "point", "smallness"),
-    [(1, (1, 0.6, 0.9), (0, 0, 0, 0)), (2, (0.95, 1, 0), (0, 1, 0.5)), (2, (1, 0.3, 1), (1, 0))],
+    [
+        (1, (1, 0.6, 0.9), (0, 0, 0, 0)),
+        (2, (0.95, 1, 0), (0, 0.99, 0.5)),
+        (2, (1, 0.3, 1), (0.99, 0)),
+    ],
 )
 def test_a_size_is_what_counting_finds(sides, point, smallness):
     test, runs = closed_test_at(surface_of(sides), np.array(point), np.array(smallness)), 150_000
