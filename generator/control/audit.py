@@ -22,8 +22,10 @@ _FULL_PROBES, _FRESH_PROBES = 192, 12
 _AUDITS = 4
 # Sizes are brought under this, so that the audit can tell them from alpha.
 _CEILING = 0.992
+# A pair's size is the cheapest to measure finely, and a margin for it lowers every other size too.
+_PAIR_CEILING = 0.996
 # A probe's rise fades over this share of each axis, which is about the gap between probes.
-_REACH = 0.2
+_REACH = 0.17
 _LEAST_SLOPE = 0.3
 _NESTING_POINTS = 97
 
@@ -78,7 +80,8 @@ def _probe_count(wanted: float) -> int:
 def _covered(surface: Surface, sizes: Sizes) -> Surface:
     """Raise all thresholds around each probe whose size is above the ceiling."""
     # What a size would be with no noise matters here; the audit allows for the noise.
-    rises = (sizes.size - _CEILING) / np.maximum(sizes.slope, _LEAST_SLOPE)
+    ceilings = np.where(sizes.level == 2, _PAIR_CEILING, _CEILING)
+    rises = (sizes.size - ceilings) / np.maximum(sizes.slope, _LEAST_SLOPE)
     shares = (np.linspace(0, 1, axis.nodes.size) for axis in surface.axes if axis.name != "theta")
     nodes: Floats = np.stack(np.meshgrid(*shares, indexing="ij"), axis=-1)
     margin = np.zeros(nodes.shape[:-1])

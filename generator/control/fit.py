@@ -23,16 +23,20 @@ from .spec import THETA, ControlSpec
 # Inner knots, as shares of each axis. Thresholds bend most as the variance becomes uncertain.
 _KNOTS = ((0.35, 0.65), (0.2, 0.4, 0.6, 0.8), (0.15, 0.4))
 _POINTS, _POINTS_NEAR_CORE, _POINTS_IN_A_TASK = 384, 256, 16
+# The core is hardest to fill at its smallest alpha, highest rho and fewest df. The closing rounds
+# add points within this reach of that corner, and charge steeply for a shortfall in the core.
+_CLOSING_ROUNDS, _POINTS_AT_CORNER, _CORNER_REACH = 2, 64, np.array([0.2, -0.3, -0.15])
+_SHORTFALL_COST, _NEARLY_CORE = 20.0, 0.98
 _DF_VALUES = 13  # enough for the spline, and few enough to share their quantile tables
 _SAMPLES = (256, 256, 256, 256, 512, 512, 1024, 2048, 8192, 2**15)  # at each point, by round
 # The size/alpha to aim at. The gap to 1 is the margin: it covers the fit's error, and lets an
 # audit settle. It widens away from the core, where the fit is poorer and measuring is dearer.
 _CORE_AIM, _OUTER_AIM, _AIM_REACH = 0.985, 0.97, 0.25
 _OUTER_WEIGHT, _EXCESS_COST = 0.2, 20.0
-_LONGEST_STEP = 1.0
+_LONGEST_STEP, _REWEIGHTINGS = 1.0, 6
 # Costs in k, from the first level on: of a bend, and of a slope other than the usual one.
 _BEND_COSTS, _SLOPE_COSTS = (3e-5, 3e-4, 1e-2), (2e-5, 1e-4, 3e-4, 1e-3)
-_ROUGHNESS_COST, _STEP_COST = 1e-3, 3e-4
+_ROUGHNESS_COST, _MOST_STIFFENING, _STEP_COST = 1e-3, 1e4, 3e-4
 
 
 def fit_control(spec: ControlSpec, seed: int, run: Run) -> Surface:
@@ -43,7 +47,10 @@ def fit_control(spec: ControlSpec, seed: int, run: Run) -> Surface:
         samples = min(wanted, most) if number < len(_SAMPLES) else most
         surface = _tabulated(spec, coefficients)
         scramble = Scramble(seed, (Stream.FIT, spec.control_sides, number))
+        closing = number > len(_SAMPLES) - _CLOSING_ROUNDS
         points = _points(surface, scramble)
+        if closing:
+            points = np.concatenate([points, _corner_points(surface, scramble)])
         tasks = [
             (surface, points[first : first + _POINTS_IN_A_TASK], scramble.child(first), samples)
             for first in range(0, len(points), _POINTS_IN_A_TASK)
@@ -54,9 +61,11 @@ def fit_control(spec: ControlSpec, seed: int, run: Run) -> Surface:
         coefficients = coefficients + _step(
             coefficients - start,
             _basis(points),
+            _roughness(spec),
             residuals=np.log(sizes / (_OUTER_AIM + (_CORE_AIM - _OUTER_AIM) * nearness)),
             jacobian=measured[..., 1:] / sizes[..., None],
             importance=_OUTER_WEIGHT + (1 - _OUTER_WEIGHT) * nearness,
+            shortfall_costs=np.where(closing & (nearness > _NEARLY_CORE), _SHORTFALL_COST, 0.0),
             noise=np.linspace(0.3, 0.9, spec.k_max - 1) / math.sqrt(samples),
         )
     return _tabulated(spec, coefficients)
@@ -68,6 +77,14 @@ def _points(surface: Surface, scramble: Scramble) -> Floats:
     anywhere = spread_points(scramble, _POINTS, 3)
     points = np.concatenate([anywhere, np.clip(low - 0.05 + near, 0, 1)])
     points[:, 2] = (np.round(np.sqrt(points[:, 2]) * (_DF_VALUES - 1)) / (_DF_VALUES - 1)) ** 2
+    return points
+
+
+def _corner_points(surface: Surface, scramble: Scramble) -> Floats:
+    low, high = np.clip(core_corners(surface), 0, 1)
+    shares = spread_points(scramble.child(0, 1), _POINTS_AT_CORNER, 3) ** 2
+    shares[:, 2] = np.round(shares[:, 2])  # two values of df, to share their quantile tables
+    points: Floats = np.clip([low[0], *high[1:]] + shares * _CORNER_REACH, 0, 1)
     return points
 
 
@@ -126,10 +143,19 @@ def _difference_penalty(length: int, order: int, costs: tuple[float, ...]) -> Fl
     return penalty
 
 
-def _roughness() -> Floats:
-    """The penalty on the coefficients' second differences along each axis."""
+def _roughness(spec: ControlSpec) -> Floats:
+    """The penalty on the coefficients' second differences along each axis.
+
+    A narrower range packs its knots closer, where the same penalty would let them follow noise.
+    """
+    narrowing = (
+        np.ptp(widest.positions) / np.ptp(axis.positions)
+        for axis, widest in zip(spec.axes, ControlSpec(spec.control_sides).axes, strict=True)
+        if axis.name != "theta"
+    )
+    costs = (_ROUGHNESS_COST * min(factor**4, _MOST_STIFFENING) for factor in narrowing)
     plain = [np.eye(len(knots) + 4) for knots in _KNOTS]
-    bent = [_difference_penalty(len(same), 2, (_ROUGHNESS_COST,)) for same in plain]
+    bent = [_difference_penalty(len(p), 2, (cost,)) for p, cost in zip(plain, costs, strict=True)]
     factors = ([*plain[:i], bend, *plain[i + 1 :]] for i, bend in enumerate(bent))
     return np.asarray(sum(np.kron(a, np.kron(b, c)) for a, b, c in factors))
 
@@ -137,10 +163,12 @@ def _roughness() -> Floats:
 def _step(
     moved: Floats,
     basis: Floats,
+    roughness: Floats,
     *,
     residuals: Floats,
     jacobian: Floats,
     importance: Floats,
+    shortfall_costs: Floats,
     noise: Floats,
 ) -> Floats:
     """The step that minimises the cost of the linearised residuals, by reweighting.
@@ -151,19 +179,21 @@ def _step(
     in_k = _difference_penalty(levels, 2, _BEND_COSTS) + _difference_penalty(
         levels, 1, _SLOPE_COSTS
     )
-    penalty = np.kron(gram, in_k) + np.kron(_roughness(), np.eye(levels))
+    penalty = np.kron(gram, in_k) + np.kron(roughness, np.eye(levels))
     fixed = penalty + np.kron(gram, _STEP_COST * np.eye(levels))
     pairs = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
     zone, step = np.maximum(2 * noise, 0.008), np.zeros_like(moved)
-    for _ in range(5):
+    for _ in range(_REWEIGHTINGS):
         linear = residuals + (jacobian @ (basis @ step)[..., None])[..., 0]
         # Beyond the noise, a shortfall costs only linearly, and an excess steeply.
-        weights = zone / np.maximum(-linear, zone)
-        weights += _EXCESS_COST * (1 - zone / np.maximum(linear, zone))
+        plain = zone / np.maximum(-linear, zone)
+        steep = _EXCESS_COST * (linear > zone) + shortfall_costs * (linear < -zone)
+        weights = plain + steep
+        pulls = residuals - np.sign(linear) * zone * steep / weights
         weighted = jacobian.swapaxes(1, 2) * (importance * weights)[:, None]
         blocks = pairs.T @ (weighted @ jacobian).reshape(len(basis), -1)
         hessian = blocks.reshape(*gram.shape, levels, levels).swapaxes(1, 2).reshape(fixed.shape)
-        gradient = basis.T @ (weighted @ residuals[..., None])[..., 0]
+        gradient = basis.T @ (weighted @ pulls[..., None])[..., 0]
         step = -solve(hessian + fixed, gradient.ravel() + penalty @ moved.ravel(), assume_a="pos")
         step = step.reshape(moved.shape)
     # Where the step is long, the linear model is wrong.

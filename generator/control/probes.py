@@ -17,7 +17,7 @@ from .box import closed_test_at, core_corners, spread_points
 
 LOWEST_IN_CORE = 0.97
 _SAMPLES, _FEWEST_SCRAMBLES, _MOST_SCRAMBLES = 2**11, 12, 1200
-_FINEST_ERROR = 0.0015  # for a size that may be too low
+_FINEST_ERROR, _FINEST_ERROR_IF_LOW = 0.0015, 0.001
 _PROBES_IN_A_TASK = 8
 _CLIMB_SAMPLES, _CLIMB_ROUNDS, _CLIMB_STRIDES = 2**14, 4, np.array([0.1, 0.1, 0.1, 0.25])
 
@@ -118,7 +118,7 @@ def _measure(surface: Surface, probe: Probe, scramble: Scramble, ceiling: float)
         doubt = np.abs(size - ceiling) < STANDARD_ERRORS * error
         # Only an audit must settle every doubt; a margin can simply cover one.
         doubt &= (error > _FINEST_ERROR) | (ceiling == 1)
-        doubt |= (size - 2 * error < floor) & (error > _FINEST_ERROR)
+        doubt |= (size - 2 * error < floor) & (error > _FINEST_ERROR_IF_LOW)
         doubtful = int(np.flatnonzero(doubt).max(initial=-1)) + 1
         done, wanted = wanted, min(wanted * 3 // 2, _MOST_SCRAMBLES)
     return np.column_stack([levels, size, error, -slope])
