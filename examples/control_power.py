@@ -80,11 +80,13 @@ def t_of_raw_data(sizes, means, sds, runs, rng):
     return (averages[:, 1:] - averages[:, :1]) / np.sqrt(variance * shares)
 
 
-def error_rates(sizes, differences, alternative, runs, control_sd=1.0, rho=None, methods=METHODS):
+def error_rates(
+    sizes, differences, alternative, runs, control_sd=1.0, rho=None, methods=METHODS, alpha=ALPHA
+):
     """The share of experiments that reject a true null, or a false one with the wrong sign."""
     rng, errors = np.random.default_rng(sizes), np.zeros(len(methods))
     design = {"sizes": sizes} if rho is None else {"rho": rho}
-    design.update(df=sum(sizes) - len(sizes), alternative=alternative, alpha=ALPHA)
+    design.update(df=sum(sizes) - len(sizes), alternative=alternative, alpha=alpha)
     sds = [control_sd] + [1.0] * len(differences)
     for start in range(0, runs, BLOCK):
         t = t_of_raw_data(sizes, [0, *differences], sds, min(BLOCK, runs - start), rng)
@@ -118,6 +120,7 @@ INVALID = {
     "ρ given as 0.5, truly 0.3": ([21, 9, 9, 9, 9], {"rho": 0.5}),
     "ρ given as 0.5, truly 0.7": ([6, 14, 14, 14, 14], {"rho": 0.5}),
     "ρ given as 0.5, truly 0.9": ([2, 18, 18, 18, 18], {"rho": 0.5}),
+    "the same, at α = 0.01": ([2, 18, 18, 18, 18], {"rho": 0.5, "alpha": 0.01}),
 }
 
 

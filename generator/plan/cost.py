@@ -21,7 +21,7 @@ _SMOOTH_EVALUATIONS, _ROOT_EVALUATIONS = 3, 12
 # The margin's looks and the audit, in units of one first look. The audit and its search take few
 # points at many levels, so they mostly draw.
 _MEASURED_LOOKS, _DRAWN_LOOKS = 4, 45
-_UNEQUAL_PAIR, _CORRELATED_PAIR, _TEN_ARMS = 0.15, 0.2, 1800
+_UNEQUAL_PAIR, _CORRELATED_PAIR, _TEN_ARMS = 0.15, 0.2, 2000
 
 
 @dataclass(frozen=True)
