@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -72,16 +71,22 @@ def html_table(caption: str, rows: Sequence[Mapping[str, object]], footnote: str
     """The rows share their keys, which head the columns. All text is escaped."""
     head = _html_row("th", rows[0]) if rows else ""
     body = "".join(_html_row("td", row.values()) for row in rows)
-    note = f"<p>{escape(footnote)}</p>" if footnote else ""
+    note = f"<p>{_escape(footnote)}</p>" if footnote else ""
     # The classes keep MathJax from reading the dollar signs of a label as a formula.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(caption)}</p>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{_escape(caption)}</p>'
         f"<table><thead>{head}</thead><tbody>{body}</tbody></table>{note}</div>"
     )
 
 
+def _escape(text: str) -> str:
+    from html import escape  # its table of entities would slow every command's start
+
+    return escape(text)
+
+
 def _html_row(tag: str, cells: Iterable[object]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(_text(cell))}</{tag}>' for cell in cells)}</tr>"
+    return f"<tr>{''.join(f'<{tag}>{_escape(_text(cell))}</{tag}>' for cell in cells)}</tr>"
 
 
 def _text(cell: object) -> str:

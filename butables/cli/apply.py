@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import click
-import numpy as np
 
 from butables.cli.destinations import (
     check_destinations,
@@ -31,14 +30,13 @@ from butables.cli.report.as_json import json_chunks
 from butables.cli.report.as_text import text_chunks, totals_line
 from butables.cli.report.build import build_report
 from butables.cli.report.content import CHOOSE_BEFOREHAND, Report
-from butables.design.limits import MAX_K
 from butables.design.model import TABULATED_METHODS
 from butables.methods.selection import p_value_entries
 from butables.methods.settings import METHODS, read_settings
 from butables.storage.table import load_table
 from butables.support.extras import import_extra
 
-_SLOW_STEPS = 2e8
+_MANY_P_VALUES = 3_000_000
 _MAX_T = "step-down-max-t"
 _FOR_ANY_DEPENDENCE = ("holm", "bonferroni")
 _FOR_P_VALUES = ("typed", "columns", "pairs", "scale", "n", "objective", "theta", "power", "prior")
@@ -149,8 +147,8 @@ def command(
         as_figure.check_panels(families)
     # An explanation takes the place of the table that holds adjusted p-values.
     adjust = not no_adjusted and not (explain and output_format == "text" and not compare)
-    if adjust and (compare or design["method"] == "bu"):
-        _warn_if_slow(families)
+    if adjust and families.starts[-1] > _MANY_P_VALUES:
+        click.echo("Note: adjusting so many p-values is slow; --no-adjusted skips it.", err=True)
     report = build_report(families, design, compare=compare, explain=explain, adjust=adjust)
     for note in report.notes + [CHOOSE_BEFOREHAND] * (compare and output_format == "csv"):
         click.echo(f"Warning: {note}", err=True)
@@ -191,13 +189,6 @@ def _check_statistic_usage(design: dict[str, Any]) -> None:
             "For arms that share one control, use `butables against-control`."
         )
     read_correlated_method(design["method"])
-
-
-def _warn_if_slow(families: FileFamilies) -> None:
-    """Adjusting walks a family once or more for each of its p-values."""
-    sizes = np.diff(families.starts)
-    if np.square(sizes[sizes <= MAX_K]).sum() > _SLOW_STEPS:
-        click.echo("Note: adjusting families this large is slow; --no-adjusted skips it.", err=True)
 
 
 def _read(source: Source | None, typed: tuple[str, ...], selection: Selection) -> FileFamilies:

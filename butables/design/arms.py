@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from butables.design.model import Floats, subset_sums
+from butables.design.model import Floats, Rng, subset_sums
 from butables.design.statistics import p_of_t, studentized, z_of_t
 
 
@@ -29,7 +29,7 @@ class Arms(NamedTuple):
     def z_scores(self, t: Floats) -> Floats:
         return z_of_t(t, self.df)
 
-    def draw(self, rng: np.random.Generator, n: int) -> Floats:
+    def draw(self, rng: Rng, n: int) -> Floats:
         """The statistics of `n` experiments in which no arm differs from the control."""
         loadings = np.array(self.loadings)
         control, own = rng.standard_normal((n, 1)), rng.standard_normal((n, loadings.size))

@@ -12,12 +12,12 @@ import numpy as np
 from butables.design.arms import Arms
 from butables.design.checks import count_within, number_within
 from butables.design.correlation import Matrix, read_matrix
-from butables.design.model import Floats
+from butables.design.model import Floats, Rng
 from butables.design.statistics import p_of_t, read_df, read_sides, studentized, z_of_t
 
 Attributes = dict[str, str | int | float]
 # Takes a random generator, n and k to an (n, k) array of null p-values.
-Sampler = Callable[[np.random.Generator, int, int], Floats]
+Sampler = Callable[[Rng, int, int], Floats]
 
 
 class NullModel(ABC):
@@ -41,7 +41,7 @@ class NullModel(ABC):
         """Its part of a design's name."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+    def draw(self, rng: Rng, n: int, k: int) -> Floats:
         """`n` families of `k` null p-values, one to a row."""
 
     @abstractmethod
@@ -68,7 +68,7 @@ class Equicorrelated(NullModel):
     def tag(self) -> str:
         return f"rho-{self.rho!r}"
 
-    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+    def draw(self, rng: Rng, n: int, k: int) -> Floats:
         from scipy.special import ndtr
 
         common, own = rng.standard_normal((n, 1)), rng.standard_normal((n, k))
@@ -92,7 +92,7 @@ class Independent(Equicorrelated):
     tag = ""
     generate_flags = ""
 
-    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+    def draw(self, rng: Rng, n: int, k: int) -> Floats:
         return rng.random((n, k))
 
 
@@ -108,7 +108,7 @@ class Sampled(NullModel):
     def assumption(self) -> str:
         return self.description
 
-    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+    def draw(self, rng: Rng, n: int, k: int) -> Floats:
         if self.sampler is None:
             raise ValueError(f"drawing from {self.description} needs its sampler")
         p = np.asarray(self.sampler(rng, n, k), float)
@@ -147,9 +147,7 @@ class SharedControl(NullModel):
     def tag(self) -> str:
         return f"control-{self.sides}-sided"
 
-    def draw(
-        self, rng: np.random.Generator, n: int, k: int, rho: float = 0.5, df: float = math.inf
-    ) -> Floats:
+    def draw(self, rng: Rng, n: int, k: int, rho: float = 0.5, df: float = math.inf) -> Floats:
         arms = Arms.equal(k, rho, df, self.sides)
         return arms.p_values(arms.draw(rng, n))
 
@@ -202,11 +200,11 @@ class KnownCorrelation(NullModel):
         means: Floats = (total - count) / np.maximum(count * (count - 1), 1)
         return means
 
-    def numerators(self, rng: np.random.Generator, n: int) -> Floats:
+    def numerators(self, rng: Rng, n: int) -> Floats:
         """`n` families of null statistics, before the variance is estimated."""
         return rng.standard_normal((n, len(self.matrix))) @ np.linalg.cholesky(self.matrix).T
 
-    def draw(self, rng: np.random.Generator, n: int, k: int) -> Floats:
+    def draw(self, rng: Rng, n: int, k: int) -> Floats:
         return self.p_values(studentized(self.numerators(rng, n)[:, :k], self.df, rng))
 
     def to_attributes(self) -> Attributes:

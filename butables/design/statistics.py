@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from butables.design.checks import check_choice, number_within
-from butables.design.model import Floats
+from butables.design.model import Floats, Rng
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 
@@ -38,7 +38,7 @@ def z_of_t(t: Floats, df: float) -> Floats:
     return t if math.isinf(df) else np.copysign(ndtri(_cdf(-np.abs(t), df)), t)
 
 
-def studentized(z: Floats, df: float, rng: np.random.Generator) -> Floats:
+def studentized(z: Floats, df: float, rng: Rng) -> Floats:
     """Each row divided by an estimate of its standard deviation."""
     return z if math.isinf(df) else z / np.sqrt(rng.chisquare(df, (len(z), 1)) / df)
 

@@ -136,7 +136,7 @@ def test_adjusted_values_can_be_skipped():
 
 
 def test_slow_adjustment_is_announced(monkeypatch):
-    monkeypatch.setattr("butables.cli.apply._SLOW_STEPS", 10)
+    monkeypatch.setattr("butables.cli.apply._MANY_P_VALUES", 3)
     assert "--no-adjusted" in run("apply", STATINS).stderr
     assert run("apply", STATINS, "--no-adjusted").stderr == ""
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import warnings
 
+import numpy as np
 import pytest
 from command_line import COMMAND, refusal, run, run_process
 
@@ -128,6 +129,8 @@ def test_lookup_imports_nothing_heavy():
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "h5py" in imported
+    if int(np.__version__.split(".")[0]) >= 2:  # earlier ones load it themselves
+        assert "numpy.random" not in imported
     assert not imported & {
         "scipy",
         "numba",
