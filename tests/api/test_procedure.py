@@ -94,6 +94,8 @@ def test_a_pickle_from_a_later_release_asks_for_an_upgrade():
 # The second had been applied before it was pickled, and so holds its caches too.
 @pytest.mark.parametrize("name", ["release1_procedure", "release1_used_procedure", "version2"])
 def test_released_pickles_give_the_results_that_release_1_gave(name):
+    if name.startswith("release1"):
+        pytest.importorskip("numpy._core", reason="these hold arrays as NumPy 2 pickles them")
     data = Path(__file__).with_name("data")
     recorded = json.loads((data / "release1_results.json").read_text())
     loaded = pickle.loads((data / f"{name}.pickle").read_bytes())

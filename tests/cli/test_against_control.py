@@ -40,6 +40,7 @@ def test_counts_give_what_python_gives_and_warn_once():
     assert done.stderr.count("expects only") == 1
 
 
+@pytest.mark.skipif(not hasattr(stats, "dunnett"), reason="SciPy has dunnett from 1.11")
 def test_shuffled_raw_data_in_two_families_match_scipy():
     rng = np.random.default_rng(0)
     data = {(f, g): rng.normal(ord(g) - 98, 1, 8) for f in "xy" for g in "abc"}

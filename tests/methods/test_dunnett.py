@@ -18,6 +18,7 @@ statistics = st.lists(
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.skipif(not hasattr(stats, "dunnett"), reason="SciPy has dunnett from 1.11")
 def test_single_step_agrees_with_scipy(alternative):
     rng = np.random.default_rng(4)
     control, *arms = (rng.normal(m, size=n) for m, n in [(0, 9), (1, 4), (-1, 14), (0.3, 7)])
