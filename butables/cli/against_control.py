@@ -111,7 +111,9 @@ def command(path: str, by: tuple[str, ...], output: str | None, **given: Any) ->
     else:
         chunks = arms.json_report(report) if output_format == "json" else arms.text_report(report)
     dialect = sheet.dialect if output_format == "csv" else Dialect()
-    deliver(chunks, output, dialect, report.totals(), force=force)
+    deliver(
+        chunks, output, report.totals(), force=force, encoding=dialect.encoding, bom=dialect.bom
+    )
 
 
 def _columns(given: dict[str, Any]) -> dict[str, str]:

@@ -223,4 +223,6 @@ def _write(report: Report, output_format: str, output: str | None, force: bool) 
         chunks = json_chunks(report, progress)
     else:
         chunks = text_chunks(report, progress)
-    deliver(chunks, output, dialect, totals_line(report), force=force)
+    deliver(
+        chunks, output, totals_line(report), force=force, encoding=dialect.encoding, bom=dialect.bom
+    )

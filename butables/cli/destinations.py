@@ -6,16 +6,13 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import click
 from click.core import ParameterSource
 
 from butables.cli.emit import emit_data, plain, to_json
 from butables.support.atomic import check_writable, write_atomically
-
-if TYPE_CHECKING:
-    from butables.cli.files.sheet import Dialect
 
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
 
@@ -54,13 +51,18 @@ def _is_same_file(path: str, source: str) -> bool:
 
 
 def deliver(
-    chunks: Iterable[str], path: str | None, dialect: "Dialect | None", summary: str, *, force: bool
+    chunks: Iterable[str],
+    path: str | None,
+    summary: str = "",
+    *,
+    force: bool,
+    encoding: str = "utf-8",
+    bom: bool = False,
 ) -> None:
-    """Print, or else write to `path` in the dialect's encoding and say so after `summary`."""
+    """Print, or else write to `path` and say so after `summary`."""
     if not path:
         emit_data(chunks)
         return
-    encoding, bom = (dialect.encoding, dialect.bom) if dialect else ("utf-8", False)
     content = codecs.iterencode(chain(["\ufeff"] * bom, chunks), encoding, "backslashreplace")
     write_atomically(path, content, replace=force)
     click.echo(f"{summary and summary + '. '}Wrote {path}.", err=True)
@@ -95,4 +97,4 @@ class Output(NamedTuple):
         self._deliver(f"{line}\n" for line in lines)
 
     def _deliver(self, chunks: Iterable[str]) -> None:
-        deliver(chunks, self.path, None, "", force=self.force)
+        deliver(chunks, self.path, force=self.force)
