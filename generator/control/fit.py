@@ -42,6 +42,7 @@ _ROUGHNESS_COST, _MOST_STIFFENING, _STEP_COST = 1e-3, 1e4, 3e-4
 def fit_control(spec: ControlSpec, seed: int, run: Run) -> Surface:
     """Thresholds whose sizes lie a little below alpha, not yet audited."""
     start = coefficients = _start(spec)
+    roughness = _roughness(spec)
     most = max(1 << round(math.log2(spec.effort * _SAMPLES[-1])), _SAMPLES[0])
     for number, wanted in enumerate(_SAMPLES, 1):
         samples = min(wanted, most) if number < len(_SAMPLES) else most
@@ -61,7 +62,7 @@ def fit_control(spec: ControlSpec, seed: int, run: Run) -> Surface:
         coefficients = coefficients + _step(
             coefficients - start,
             _basis(points),
-            _roughness(spec),
+            roughness,
             residuals=np.log(sizes / (_OUTER_AIM + (_CORE_AIM - _OUTER_AIM) * nearness)),
             jacobian=measured[..., 1:] / sizes[..., None],
             importance=_OUTER_WEIGHT + (1 - _OUTER_WEIGHT) * nearness,
