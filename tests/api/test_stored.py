@@ -97,3 +97,30 @@ def test_a_later_format_is_refused():
     result = butables.apply(P)
     with pytest.raises(ValueError, match=r"version 99 of its format.*upgrade butables"):
         result.__setstate__(result.__getstate__() | {"version": 99})
+
+
+@pytest.fixture(scope="module")
+def of_models():
+    with lzma.open(DATA / "release3_models.pickle.xz") as file:
+        return pickle.load(file)
+
+
+@pytest.mark.parametrize("state", ["fresh", "used"])
+def test_released_results_of_models_open_whole(of_models, state):
+    for name, result in pickle.loads(of_models[state]).items():
+        if name == "batch":  # its method is an array, which `assert_shows` cannot compare
+            assert result.method.tolist() == of_models["shown"][name][1]["method"].tolist()
+            assert_allclose(result.adjusted, of_models["shown"][name][0]["adjusted"], rtol=1e-9)
+            continue
+        recorded = of_models["shown"][name]
+        words = {key: value for key, value in recorded[1].items() if key != "df"}
+        assert_shows(result, (recorded[0], words, recorded[2]), 1e-9)
+        assert_shows(pickle.loads(pickle.dumps(result)), (recorded[0], words, recorded[2]), 1e-9)
+
+
+def test_released_procedures_plans_and_certificates_open_whole(of_models):
+    loaded = {name: pickle.loads(content) for name, content in of_models["others"].items()}
+    assert {name: repr(other) for name, other in loaded.items()} == of_models["reprs"]
+    assert loaded["procedure"].apply(P).reject.tolist() == [False, True, True, True]
+    assert loaded["control procedure"].apply_statistics([3, 0, 0]).n_rejected == 1
+    assert all(loaded[name].explain() for name in ("plan", "plan for rates", "certificate"))
