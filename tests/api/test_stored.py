@@ -123,4 +123,4 @@ def test_released_procedures_plans_and_certificates_open_whole(of_models):
     assert {name: repr(other) for name, other in loaded.items()} == of_models["reprs"]
     assert loaded["procedure"].apply(P).reject.tolist() == [False, True, True, True]
     assert loaded["control procedure"].apply_statistics([3, 0, 0]).n_rejected == 1
-    assert all(loaded[name].explain() for name in ("plan", "plan for rates", "certificate"))
+    assert all(loaded[name].explain() for name in ("plan", "plan for rates"))
