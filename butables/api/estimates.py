@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from butables.api.basis import Basis
 from butables.api.deciding import decide
 from butables.api.inputs.containers import Quantity
 from butables.api.inputs.covariance import read_covariance
 from butables.api.inputs.numbers import DEFAULT_AXIS, Axis, Families, read_numbers
 from butables.api.results.statistic_result import StatisticResult
-from butables.api.statistics import Basis, Request, Statistics, read_request
+from butables.api.statistics import Request, Statistics, read_request
 from butables.design.checks import true_or_false
 from butables.design.correlation import Matrix
 from butables.design.nulls import KnownCorrelation

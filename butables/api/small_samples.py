@@ -27,7 +27,7 @@ _EVENTS, _EVENTS_OF_COX = 10.0, 20.0
 
 def doubt_small_samples(statistics: Statistics, alpha: float) -> None:
     """For bare estimates. Arms are judged by their groups, which say more than their df do."""
-    if statistics.basis.tests != ("", ""):
+    if statistics.basis.test != "given":
         return
     df = statistics.null.df if statistics.own_df is None else statistics.own_df
     fewest = np.where(np.isnan(statistics.t.rows), np.inf, df).min(axis=1, initial=np.inf)

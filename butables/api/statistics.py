@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from butables.api.basis import Basis, Outcomes
 from butables.api.inputs.layout import Layout
 from butables.api.inputs.numbers import NAN_POLICIES, Families
 from butables.design.arms import ArmsByFamily
@@ -14,16 +15,6 @@ from butables.design.statistics import orient, read_sides, z_of_t
 from butables.methods.registry import AUTO, read_method
 from butables.storage.table import TablePath
 from butables.support.types import Bools, Floats
-
-
-class Basis(NamedTuple):
-    """How the statistics came about, in the words that a result uses."""
-
-    assumption: str = ""  # if none, the method's own
-    is_estimated: bool | None = None  # whether their correlations are; None if nobody has said
-    tests: tuple[str, str] = ("", "")  # what stands before and after the words "t tests"
-    estimated: str = "estimate"  # what each estimate is
-    no_intervals: str = ""  # why the estimates give none
 
 
 class Statistics(NamedTuple):
@@ -38,6 +29,7 @@ class Statistics(NamedTuple):
     margin: float = 0.0  # what the null hypotheses say that the estimates are estimates of
     # Where each statistic has its own variance estimate. `null` is then that of their z-scores.
     own_df: Floats | None = None
+    outcomes: Outcomes | None = None
 
     @property
     def tested_families(self) -> Bools:
@@ -69,6 +61,7 @@ class Statistics(NamedTuple):
             estimates=cut(self.estimates),
             errors=cut(self.errors),
             own_df=cut(self.own_df),
+            outcomes=self.outcomes and self.outcomes.of_family(row),
         )
 
 

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import click
 
 from butables.cli.emit import discard, is_closed_pipe, say
+from butables.cli.flags import spelled
 from butables.errors import AuditError, MissingExtraError, TableError, WorkerError
 from butables.version import __version__
 
@@ -80,7 +81,7 @@ class _Commands(click.Group):
         except AuditError as error:
             _fail(str(error), FAILED_AUDIT)
         except (ValueError, TableError, MissingExtraError) as error:
-            _fail(str(error), BAD_INPUT)
+            _fail(spelled(error, self.get_command(ctx, ctx.invoked_subcommand or "")), BAD_INPUT)
         except OSError as error:
             if is_closed_pipe(error):
                 discard(sys.stdout)
@@ -167,7 +168,7 @@ def _plain_warnings() -> Iterator[None]:
 
         def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
             if _is_our_warning(category):
-                say(f"Warning: {message}")
+                say(f"Warning: {spelled(message)}")
             else:
                 show_other(message, category, *rest, **named)
 

@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from butables.support.messages import named
+
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if not (isinstance(value, str) and value in choices):
-        raise ValueError(f"{name} is {value!r}; expected one of {', '.join(choices)}")
+        raise ValueError(named(name) + f" is {value!r}; expected one of {', '.join(choices)}")
 
 
 def whole_number(name: str, value: Any) -> int:
     if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__") or np.ndim(value):
-        raise ValueError(f"{name} is {value!r}; expected a whole number")
+        raise ValueError(named(name) + f" is {value!r}; expected a whole number")
     return operator.index(value[()] if isinstance(value, np.ndarray) else value)
 
 
@@ -24,7 +26,7 @@ def real_number(name: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"{name} is {value!r}; expected a number")
+        raise ValueError(named(name) + f" is {value!r}; expected a number")
     # The float32 nearest to 0.05 stands for 0.05.
     return float(str(value)) if isinstance(value, np.float32) else float(value)
 
@@ -33,7 +35,7 @@ def probability(name: str, value: object) -> float:
     number = real_number(name, value)
     if not 0 < number < 1:
         hint = f" ({number:g}% is {number / 100:g})" if 1 < number < 100 else ""
-        raise ValueError(f"{name} is {value}; expected a number above 0 and below 1{hint}")
+        raise ValueError(named(name) + f" is {value}; expected a number above 0 and below 1{hint}")
     return number
 
 
@@ -41,7 +43,7 @@ def count_within(name: str, value: Any, low: int, high: float = math.inf) -> int
     count = whole_number(name, value)
     if not low <= count <= high:
         bounds = f"from {low} to {high:,}" if high < math.inf else f"of at least {low}"
-        raise ValueError(f"{name} is {value!r}; expected a whole number {bounds}")
+        raise ValueError(named(name) + f" is {value!r}; expected a whole number {bounds}")
     return count
 
 
@@ -52,7 +54,7 @@ def number_within(name: str, value: Any, low: float, high: float, *, ends: bool)
         if low < number < high or (ends and number in (low, high)):
             return number
     span = f"from {low:g} to {high:g}" if ends else f"above {low:g} and below {high:g}"
-    raise ValueError(f"{name} is {value!r}; expected a number {span}")
+    raise ValueError(named(name) + f" is {value!r}; expected a number {span}")
 
 
 def effect_within(name: str, value: Any, strongest: float, weakest: float) -> float:
@@ -60,7 +62,7 @@ def effect_within(name: str, value: Any, strongest: float, weakest: float) -> fl
     effect = -abs(real_number(name, value))
     if not strongest <= effect <= weakest:
         raise ValueError(
-            f"{name} is {value!r}; expected an effect of "
+            named(name) + f" is {value!r}; expected an effect of "
             f"{-weakest:g} to {-strongest:g} standard errors, of either sign"
         )
     return effect
@@ -84,5 +86,5 @@ def design_effect(theta: Any) -> float:
 
 def true_or_false(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} is {value!r}; expected True or False")
+        raise ValueError(named(name) + f" is {value!r}; expected True or False")
     return bool(value)

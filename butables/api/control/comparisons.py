@@ -6,8 +6,9 @@ has the size 0.
 
 import numpy as np
 
+from butables.api.basis import Basis, Outcomes
 from butables.api.control.groups import Groups
-from butables.api.statistics import Basis, Request, Statistics, with_gaps
+from butables.api.statistics import Request, Statistics, with_gaps
 from butables.design.arms import ArmsByFamily
 from butables.design.nulls import SharedControl
 from butables.support.types import Bools, Floats
@@ -43,6 +44,7 @@ def as_statistics(
     basis: Basis,
     estimates: Floats,
     errors: Floats,
+    outcomes: Outcomes,
 ) -> Statistics:
     gaps = np.isnan(t)
     # An arm that is not tested is given the smallest loading of the others, which costs nothing.
@@ -60,6 +62,7 @@ def as_statistics(
         errors,
         groups.control,
         request.margin,
+        outcomes=outcomes,
     )
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from butables.api.basis import Basis, Outcomes, Scale
 from butables.api.control.comparisons import (
     as_statistics,
     estimated_loadings,
@@ -13,22 +14,16 @@ from butables.api.control.comparisons import (
 from butables.api.control.doubts import doubt_few_events
 from butables.api.control.groups import Groups
 from butables.api.small_samples import doubt_skewed_counts
-from butables.api.statistics import Basis, Request, Statistics
+from butables.api.statistics import Request, Statistics
 from butables.support.types import Floats
 
 COUNTS = Basis(
     "independent groups, large enough for the normal approximation",
     False,
-    ("approximate ", " of proportions by Anscombe's arcsine transform"),
-    "difference in proportions",
-    "counts are tested on the arcsine scale, which gives no interval for a difference",
+    "arcsine",
+    Scale("proportions"),
 )
-
-_COUNTS_WITH_MARGIN = COUNTS._replace(
-    is_estimated=True,
-    tests=("approximate ", " of proportions by Farrington and Manning's score"),
-    no_intervals="the score test of counts holds for its margin alone, and gives no interval",
-)
+_COUNTS_WITH_MARGIN = COUNTS._replace(is_estimated=True, test="score")
 
 
 def compare_counts(groups: Groups, events: Floats, sizes: Floats, request: Request) -> Statistics:
@@ -61,7 +56,10 @@ def compare_counts(groups: Groups, events: Floats, sizes: Floats, request: Reque
             loadings_by_family(sizes + 0.5),
             COUNTS,
         )
-    statistics = as_statistics(groups, request, z, loadings, math.inf, basis, estimates, errors)
+    outcomes = Outcomes(sizes, events=events)
+    statistics = as_statistics(
+        groups, request, z, loadings, math.inf, basis, estimates, errors, outcomes
+    )
     if request.margin:
         doubt_skewed_counts(statistics, request, rates, sizes)
     return statistics

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from butables.api.basis import Basis, Outcomes, Scale
 from butables.api.control.comparisons import (
     ARMS,
     as_statistics,
@@ -14,16 +15,16 @@ from butables.api.control.comparisons import (
 from butables.api.control.doubts import doubt_constant_control, doubt_few_events, doubt_one_variance
 from butables.api.control.groups import Groups
 from butables.api.small_samples import doubt_small_groups
-from butables.api.statistics import Basis, Request, Statistics
+from butables.api.statistics import Request, Statistics
 from butables.support.types import Floats
 
-POOLED = ARMS._replace(tests=("", " with a pooled variance"), estimated="difference in means")
+POOLED = ARMS._replace(test="pooled", scale=Scale("means"))
 
 _WELCH = Basis(
     "normal data in independent groups that share a control, each with its own variance",
     True,
-    ("Welch's ", ""),
-    POOLED.estimated,
+    "welch",
+    POOLED.scale,
 )
 
 
@@ -48,7 +49,7 @@ def compare_samples(groups: Groups, values: Floats, sizes: Floats, request: Requ
     sds = units * np.sqrt(sums / np.maximum(sizes - 1, 1))
     means = (firsts.reshape(shape) - firsts.reshape(shape)[:, :1]) + offsets
     sizes = without_missing(groups, sizes, {}, request)
-    statistics = _compare_means(groups, means, sds, sizes, request)
+    statistics = _compare_means(groups, means, sds, sizes, request, firsts.reshape(shape)[:, :1])
 
     tested = statistics.tested_families
     is_binary = ~totals(1.0 * ((values != 0) & (values != 1))).any(axis=1)
@@ -81,8 +82,14 @@ def compare_summaries(
 
 
 def _compare_means(
-    groups: Groups, means: Floats, sds: Floats, sizes: Floats, request: Request
+    groups: Groups,
+    means: Floats,
+    sds: Floats,
+    sizes: Floats,
+    request: Request,
+    origin: Floats | float = 0.0,
 ) -> Statistics:
+    """The means are measured from `origin`, which keeps the digits of their differences."""
     dfs, has_data = np.maximum(sizes - 1, 0), sizes[:, 0] > 0
     df, unit = dfs.sum(axis=1, keepdims=True), (sds * (sizes > 0)).max(axis=1, keepdims=True)
     has_data &= ~groups.refuse(
@@ -99,6 +106,9 @@ def _compare_means(
         lambda _: "the variance is zero: within each group all observations are equal",
     )
     sizes = np.where(has_data[:, None] & (sizes > 0), sizes, np.nan)
+    outcomes = Outcomes(
+        sizes, np.where(sizes > 0, means + origin, np.nan), np.where(sizes > 1, sds, np.nan)
+    )
     with np.errstate(all="ignore"):
         variances = (sds / unit) ** 2
         if request.equal_var:
@@ -137,7 +147,10 @@ def _compare_means(
             POOLED,
             estimates,
             errors,
+            outcomes,
         )
-    statistics = as_statistics(groups, request, t, loadings, math.inf, _WELCH, estimates, errors)
+    statistics = as_statistics(
+        groups, request, t, loadings, math.inf, _WELCH, estimates, errors, outcomes
+    )
     doubt_small_groups(statistics, request, sizes)
     return statistics._replace(own_df=own_df)

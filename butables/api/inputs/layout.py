@@ -108,7 +108,7 @@ def warn_of_families(
     text = message(rows[0])
     if layout.batch_shape:
         first = layout.family_name(rows[0])
-        text = f"{kind} in {len(rows):,} of {len(doubtful):,} families. In family {first}, {text}"
+        text = f"{kind} in {len(rows):,} of {len(doubtful):,} families. In family {first}, " + text
     warning = AssumptionWarning(text)
     warning.families, warning.kind = rows, kind
     warn_caller(warning, AssumptionWarning)

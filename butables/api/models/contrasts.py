@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from butables.api.basis import Basis
 from butables.api.control.doubts import doubt_constant_control, doubt_one_variance
 from butables.api.control.groups import Groups, control_position
 from butables.api.estimates import from_estimates
 from butables.api.inputs.layout import Layout
 from butables.api.models.columns import as_names
-from butables.api.statistics import Basis, Request, Statistics, with_gaps
+from butables.api.statistics import Request, Statistics, with_gaps
 from butables.design.correlation import as_correlations
 from butables.support.labels import find_label, quoted, read_labels, refuse_duplicates
 from butables.support.types import Bools, Floats, Ints

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from butables.api.basis import Basis, Scale
 from butables.api.control.counts import compare_counts
 from butables.api.control.doubts import doubt_few_events
 from butables.api.control.groups import Groups
@@ -14,7 +15,7 @@ from butables.api.models.columns import as_names, pick_columns, read_factor, rea
 from butables.api.models.contrasts import choose_groups, doubt_residuals, from_contrasts
 from butables.api.models.least_squares import Terms, fit_arms
 from butables.api.results.control_result import ControlResult
-from butables.api.statistics import Basis, Request, Statistics, read_request
+from butables.api.statistics import Request, Statistics, read_request
 from butables.methods.registry import AUTO, CONTROL
 from butables.storage.table import TablePath
 from butables.support.types import Bools, Floats, Ints
@@ -207,8 +208,9 @@ def _compare_adjusted(
     basis = Basis(
         "additive effects, and independent normal errors of one variance",
         False,
-        ("", f" from a linear model with {terms.words()}"),
-        "difference in adjusted means",
+        "linear",
+        Scale("adjusted_means"),
+        f"a linear model with {terms.words()}",
     )
     contrasts = fit.estimates, fit.errors, fit.correlation
     return from_contrasts(groups, is_tested, contrasts, float(fit.df), basis, request)

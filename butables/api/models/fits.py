@@ -6,12 +6,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from butables.api.basis import Basis, Scale, ScaleKind
 from butables.api.models.formulas import UnreadableModel
-from butables.api.statistics import Basis
 from butables.support.text import printable
 from butables.support.types import Floats, Ints
-
-_MEANS = "difference in adjusted means"
 
 
 class _Kind(NamedTuple):
@@ -33,11 +31,11 @@ _KINDS = {
     "GLM": _Kind("a generalised linear model"),
     "GEE": _Kind("generalised estimating equations"),
 }
-_RATIOS = {
-    "binomial": "log risk ratio",
-    "poisson": "log rate ratio",
-    "negativebinomial": "log rate ratio",
-    "survival": "log hazard ratio",
+_RATIOS: dict[str, ScaleKind] = {
+    "binomial": "log_risk",
+    "poisson": "log_rate",
+    "negativebinomial": "log_rate",
+    "survival": "log_hazard",
 }
 _ROBUST_WORDS = {"cluster": "clustered", "robust": "robust", "bias_reduced": "bias-reduced robust"}
 _MODEL_BASED = ("nonrobust", "naive", "fixed scale", "fixed_scale")
@@ -103,14 +101,14 @@ class ModelFit:
         return _stated_df(self.fit)
 
     def basis(self) -> Basis:
-        estimated = f"difference on the {self.link} scale"
+        scale = Scale("link", self.link)
         if self.link == "logit":
-            estimated = "log odds ratio"
+            scale = Scale("log_odds")
         elif self.link == "log":
-            estimated = _RATIOS.get(self.family, "log ratio of means")
+            scale = Scale(_RATIOS.get(self.family, "log_mean"))
         elif self.link == "identity":
-            estimated = "difference in proportions" if self.family == "binomial" else _MEANS
-        source = f" of the {estimated}, from {self.words}"
+            scale = Scale("proportions" if self.family == "binomial" else "adjusted_means")
+        source = self.words
         if isinstance(formula := getattr(self.model, "formula", None), str):
             source += f" ({printable(' '.join(formula.split()))})"
         if self.is_robust:
@@ -123,11 +121,12 @@ class ModelFit:
             return Basis(
                 f"that the model holds, with normal errors {spread}",
                 False,
-                ("", f"{source},"),
-                estimated,
+                "linear",
+                scale,
+                source,
             )
         assumption = "that the model holds and the sample is large"
-        return Basis(assumption, True, ("Wald ", f"{source},"), estimated)
+        return Basis(assumption, True, "wald", scale, source)
 
     def weights(self) -> Floats:
         """Each row's, whether it stands for its frequency or its precision."""

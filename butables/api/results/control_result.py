@@ -51,7 +51,8 @@ class ControlResult(StatisticResult):
         return f"{counted} against one control{named}", means
 
     def _estimated(self) -> str:
-        link = "from" if (estimated := super()._estimated()).startswith("difference") else "against"
+        estimated = super()._estimated()
+        link = "from" if self._statistics.basis.scale.is_difference else "against"
         return f"{estimated} {link} {'the control' if self.control is None else self.control}"
 
     def _names(self, labels: Iterable[object] | None, action: str) -> list[str]:

@@ -26,6 +26,16 @@ if TYPE_CHECKING:
     from butables.api.certify.wording import Subject
 
 AnyStatisticResult = TypeVar("AnyStatisticResult", bound="StatisticResult")
+# What stands before and after the words "t tests".
+_TESTS = {
+    "given": ("", ""),
+    "pooled": ("", " with a pooled variance"),
+    "welch": ("Welch's ", ""),
+    "arcsine": ("approximate ", " of proportions by Anscombe's arcsine transform"),
+    "score": ("approximate ", " of proportions by Farrington and Manning's score"),
+    "linear": ("", ""),
+    "wald": ("Wald ", ""),
+}
 
 
 class ConfidenceInterval(NamedTuple):
@@ -183,7 +193,9 @@ class StatisticResult(Result):
             )
         if self._statistics.estimates is None:
             return "intervals need the estimates, which statistics alone do not give"
-        return self._statistics.basis.no_intervals
+        if self._statistics.basis.test in ("arcsine", "score"):
+            return "counts are tested on the arcsine scale or by a score, which give no interval"
+        return ""
 
     def _interval_rows(self, alpha: float) -> tuple[Floats, Floats]:
         if reason := self._why_no_intervals():
@@ -269,7 +281,10 @@ class StatisticResult(Result):
         )
 
     def _tests(self) -> str:
-        before, after = self._statistics.basis.tests
+        basis = self._statistics.basis
+        before, after = _TESTS[basis.test]
+        if basis.model:
+            after = f" of the {basis.scale.name}, from {basis.model},"
         if self.margin:
             after += f" against a margin of {self.margin:.10g}"
         if self.df is None:
@@ -305,4 +320,4 @@ class StatisticResult(Result):
         return plot_estimates(drawn, self._reject[0], names, self._design_line(), ax)
 
     def _estimated(self) -> str:
-        return self._statistics.basis.estimated
+        return self._statistics.basis.scale.name

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from butables.api.inputs.numbers import Families
 from butables.api.stored.plain import (
     State,
     array_from,
@@ -16,12 +17,14 @@ from butables.api.stored.plain import (
 )
 from butables.design.design import Design
 from butables.methods.base import Method
+from butables.methods.pvalues.partial_family import partly_given
 from butables.methods.pvalues.unequal_effects import Unequal
 from butables.methods.registry import METHODS, constructor
 from butables.storage.axes import Axis
 from butables.storage.interpolation import CUBIC
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
+from butables.support.types import Bools
 
 
 def plain_method(method: Any) -> State:
@@ -63,6 +66,15 @@ def method_from(state: State) -> Method:
     return (
         kind(name, k, alpha) if surface is None else kind(surface, table_id, k, alpha, state["at"])
     )
+
+
+def restore_on_p_values(
+    result: Any, families: Families, reject: Bools, methods: dict[int, Method]
+) -> None:
+    """Give a blank result its families, and the method for each family size."""
+    if families.n is not None:
+        methods = {size: partly_given(method, size) for size, method in methods.items()}
+    result.__init__(methods[max(methods)], families.rows, reject, families, methods)
 
 
 def _on_statistics(state: State, surface: Surface | None) -> Method:

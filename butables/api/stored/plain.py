@@ -15,7 +15,9 @@ from butables.storage.surface import Surface
 State = dict[str, Any]
 
 # 1 stands for the pickles that held the package's own objects. Results first had a version in 3.
-VERSION = 3
+VERSION = 4
+# What a result computes on first use is stored, if it has been.
+COMPUTED = ("_adjusted", "_is_bound", "_critical")
 
 
 def check_version(state: State, kind: str) -> None:

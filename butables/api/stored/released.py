@@ -1,17 +1,19 @@
-"""Rebuilding the results and procedures of version 1.0.0, whose pickles held its own objects.
+"""Rebuilding the results and procedures that earlier versions pickled.
 
-Those load as the inert `Relic`s of `butables.legacy`, or as today's classes with old attributes.
+Those of version 1.0.0 held its own objects, which load as the inert `Relic`s of `butables.legacy`,
+or as today's classes with old attributes.
 """
 
 from typing import Any
 
 import numpy as np
 
+from butables.api.basis import SCALES, Basis, Scale, TestKind
 from butables.api.inputs.layout import Layout
 from butables.api.inputs.numbers import Families
-from butables.api.statistics import Basis, Statistics
-from butables.api.stored.plain import State
-from butables.api.stored.results import COMPUTED, restore_on_p_values
+from butables.api.statistics import Statistics
+from butables.api.stored.methods import restore_on_p_values
+from butables.api.stored.plain import COMPUTED, State
 from butables.design.design import Design
 from butables.design.nulls import KnownCorrelation, p_value_null
 from butables.design.statistics import orient
@@ -21,6 +23,25 @@ from butables.methods.registry import METHODS, constructor
 from butables.storage.axes import Axis
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
+
+# The words that version 1.1.0 stored around "t tests", for tests that came from no model.
+_TESTS: dict[tuple[str, str], TestKind] = {
+    ("", ""): "given",
+    ("", " with a pooled variance"): "pooled",
+    ("Welch's ", ""): "welch",
+    ("approximate ", " of proportions by Anscombe's arcsine transform"): "arcsine",
+    ("approximate ", " of proportions by Farrington and Manning's score"): "score",
+}
+
+
+def basis_from_words(stored: State) -> Basis:
+    """Version 1.1.0 stored the test and the scale as words only, so they are read back once."""
+    (before, after), name = stored["tests"], stored["estimated"]
+    scale = Scale("link", name.removeprefix("difference on the ").removesuffix(" scale"))
+    scale = next((Scale(kind) for kind in SCALES if Scale(kind).name == name), scale)
+    test = _TESTS.get((before, after), "wald" if before else "linear")
+    model = after.partition(" from ")[2].removesuffix(",")
+    return Basis(stored["assumption"], stored["is_estimated"], test, scale, model)
 
 
 def restore_released_result(result: Any, state: State) -> None:
@@ -79,7 +100,7 @@ def _restore_on_statistics(result: Any, state: State, families: Families) -> Non
 
 
 def _design(design: Design) -> Design:
-    """Commit 5f435ce had no null models."""
+    """The first build of version 1.0.0 had no null models."""
     fields = dict(vars(design))
     if "null" not in fields:
         fields["null"] = p_value_null(fields.pop("rho"), fields.pop("custom_null"))

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from butables.api.basis import Basis, Outcomes, Scale
 from butables.api.inputs.layout import Layout
 from butables.api.inputs.numbers import Families
-from butables.api.statistics import Basis, Statistics
-from butables.api.stored.methods import method_from, plain_method
+from butables.api.statistics import Statistics
+from butables.api.stored.methods import method_from, plain_method, restore_on_p_values
 from butables.api.stored.plain import (
+    COMPUTED,
     VERSION,
     State,
     array_from,
@@ -15,12 +17,8 @@ from butables.api.stored.plain import (
     plain_array,
     plain_null,
 )
-from butables.methods.base import Method
-from butables.methods.pvalues.partial_family import partly_given
-from butables.support.types import Bools
+from butables.api.stored.released import basis_from_words, restore_released_result
 
-# What is computed on first use is stored, if it has been.
-COMPUTED = ("_adjusted", "_is_bound", "_critical")
 _ARRAYS = ("estimates", "errors", "own_df")
 
 
@@ -38,7 +36,8 @@ def plain_result(result: Any) -> State:
         **{name: plain_array(getattr(statistics, name)) for name in _ARRAYS},
         "method": plain_method(result._method),
         "null": plain_null(statistics.null),
-        "basis": statistics.basis._asdict(),
+        "basis": statistics.basis._asdict() | {"scale": tuple(statistics.basis.scale)},
+        "outcomes": statistics.outcomes and tuple(map(plain_array, statistics.outcomes)),
         "control": statistics.control,
         "margin": statistics.margin,
         "alternative": result.alternative,
@@ -48,8 +47,6 @@ def plain_result(result: Any) -> State:
 def restore_result(result: Any, state: State) -> None:
     """Run a blank result's constructor on what was stored."""
     if "version" not in state:
-        from butables.api.stored.released import restore_released_result
-
         restore_released_result(result, state)
         return
     check_version(state, "result")
@@ -62,9 +59,12 @@ def restore_result(result: Any, state: State) -> None:
         statistics = Statistics(
             families,
             null_from(state["null"]),
-            Basis(**state["basis"]),
+            _basis_from(state),
             control=state["control"],
             margin=state["margin"],
+            outcomes=Outcomes(*map(array_from, state["outcomes"]))
+            if state.get("outcomes")
+            else None,
             **{name: array_from(state[name]) for name in _ARRAYS},
         )
         result.__init__(statistics, state["alternative"], method_from(state["method"]), reject)
@@ -72,12 +72,11 @@ def restore_result(result: Any, state: State) -> None:
         setattr(result, name, array_from(state[name]))
 
 
-def restore_on_p_values(
-    result: Any, families: Families, reject: Bools, methods: dict[int, Method]
-) -> None:
-    if families.n is not None:
-        methods = {size: partly_given(method, size) for size, method in methods.items()}
-    result.__init__(methods[max(methods)], families.rows, reject, families, methods)
+def _basis_from(state: State) -> Basis:
+    basis = state["basis"]
+    if state["version"] == 3:
+        return basis_from_words(basis)
+    return Basis(**basis | {"scale": Scale(*basis["scale"])})
 
 
 def _plain_families(families: Families) -> State:

@@ -48,7 +48,7 @@ def test_text_gives_figures_errors_and_the_design():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--false-nulls 5", "false_nulls is 5"),
+        ("--false-nulls 5", "--false-nulls is 5"),
         ("--false-nulls 3:1", "'3:1' is not"),
         ("--false-nulls 0:99999999999", "is not a number from 0 to K"),
         ("--effect big", "'big' is not a number"),
