@@ -56,7 +56,7 @@ class Selection:
 
 @dataclass(frozen=True)
 class FileFamilies:
-    """P-values in the order of the file, and the families that they form.
+    """P-values or signed statistics in the order of the file, and the families that they form.
 
     Family i holds the positions `order[starts[i]:starts[i + 1]]`. `names` is None for a file
     that is one family, and `labels`, one to a row or in wide data to a column, where the
@@ -66,7 +66,7 @@ class FileFamilies:
     sheet: Sheet
     p_columns: list[int]
     is_wide: bool
-    p: Floats
+    values: Floats
     order: Ints
     starts: Ints
     names: Texts | None
@@ -74,8 +74,7 @@ class FileFamilies:
     label_title: str
     notes: list[str]
     column: str | int | list[str | int] | None = None
-    # Where the file holds signed statistics, `p` has them too until it is given their p-values.
-    statistics: Floats | None = None
+    are_statistics: bool = False  # whether `values` are signed statistics
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -91,7 +90,7 @@ class FileFamilies:
 
     def tested(self) -> Ints:
         """How many p-values each family has, without the missing ones."""
-        counts: Ints = np.add.reduceat(~np.isnan(self.p)[self.order], self.starts[:-1])
+        counts: Ints = np.add.reduceat(~np.isnan(self.values)[self.order], self.starts[:-1])
         return counts
 
     def blocks(self, size: int) -> Iterator[range]:
@@ -136,21 +135,21 @@ def gather_families(
         p_columns, notes = [column], notes + doubts
     omit = selection.nan_policy == "omit"
     if selection.statistics:
-        p = _read_statistics(sheet, p_columns, omit)
+        values = _read_statistics(sheet, p_columns, omit)
     else:
         notes += _check_names(sheet, p_columns, selection.scale)
-        p, readings = read_p_values(
+        values, readings = read_p_values(
             sheet, p_columns, omit_missing=omit, scale=selection.scale, progress=progress
         )
         notes += readings
     if selection.rows:
-        families = _wide(sheet, p_columns, p, notes, named_by, guessed=not chosen)
+        families = _wide(sheet, p_columns, values, notes, named_by, guessed=not chosen)
     else:
-        families = _long(sheet, p_columns[0], p, notes, named_by, by, selection.exact_names)
+        families = _long(sheet, p_columns[0], values, notes, named_by, by, selection.exact_names)
     notes += _doubts(families, guessed=not chosen, is_partial=selection.n is not None)
     read = [sheet.name(column) or column + 1 for column in p_columns]
-    statistics = p if selection.statistics else None
-    return replace(families, column=read if selection.rows else read[0], statistics=statistics)
+    named = read if selection.rows else read[0]
+    return replace(families, column=named, are_statistics=selection.statistics)
 
 
 def _read_statistics(sheet: Sheet, columns: list[int], omit: bool) -> Floats:
@@ -190,14 +189,14 @@ def _stood_up(sheet: Sheet) -> Sheet:
 def _long(
     sheet: Sheet,
     column: int,
-    p: Floats,
+    values: Floats,
     notes: list[str],
     named_by: list[int],
     by: list[int],
     exact_names: bool,
 ) -> FileFamilies:
     names: Texts | None = None
-    family = np.zeros(len(p), np.intp)
+    family = np.zeros(len(values), np.intp)
     if by:
         family, names = group_rows(sheet, by, exact_names=exact_names)
     sizes = np.bincount(family)
@@ -206,13 +205,13 @@ def _long(
     title = SEPARATOR.join(filter(None, map(sheet.name, named_by))) or "hypothesis"
     order, starts = np.argsort(family, kind="stable"), np.append(0, np.cumsum(sizes))
     labels = joined(sheet.rows, named_by) if named_by else None
-    return FileFamilies(sheet, [column], False, p, order, starts, names, labels, title, notes)
+    return FileFamilies(sheet, [column], False, values, order, starts, names, labels, title, notes)
 
 
 def _wide(
     sheet: Sheet,
     columns: list[int],
-    p: Floats,
+    values: Floats,
     notes: list[str],
     named_by: list[int],
     *,
@@ -226,8 +225,10 @@ def _wide(
         notes.append(f"columns not read as p-values: {listed(sheet, left_out)}")
     names = joined(sheet.rows, named_by) if named_by else Texts(map(str, range(1, n + 1)))
     labels = Texts(sheet.name(c) or f"column {c + 1}" for c in columns) if sheet.header else None
-    order, starts = np.arange(len(p)), np.arange(n + 1) * len(columns)
-    return FileFamilies(sheet, columns, True, p, order, starts, names, labels, "hypothesis", notes)
+    order, starts = np.arange(len(values)), np.arange(n + 1) * len(columns)
+    return FileFamilies(
+        sheet, columns, True, values, order, starts, names, labels, "hypothesis", notes
+    )
 
 
 def _doubts(families: FileFamilies, *, guessed: bool, is_partial: bool) -> Iterator[str]:

@@ -18,4 +18,4 @@ def labels_of(families):
 
 def by_family(families):
     names = families.names or [None]
-    return {name: families.p[families.positions(i)].tolist() for i, name in enumerate(names)}
+    return {name: families.values[families.positions(i)].tolist() for i, name in enumerate(names)}

@@ -193,8 +193,8 @@ def test_any_text_gives_p_values_or_a_value_error(text, rows):
     except ValueError as error:
         assert type(error) is ValueError  # noqa: PT017
     else:
-        assert not ((families.p < 0) | (families.p > 1)).any()
-        assert np.array_equal(np.sort(families.order), np.arange(families.p.size))
+        assert not ((families.values < 0) | (families.values > 1)).any()
+        assert np.array_equal(np.sort(families.order), np.arange(families.values.size))
 
 
 def test_limits_hold_while_unpacking_and_before_parsing(monkeypatch):
@@ -209,4 +209,4 @@ def test_limits_hold_while_unpacking_and_before_parsing(monkeypatch):
     with pytest.raises(ValueError, match="10 keys and values"):
         read('{"p": [' + "0.1, " * 20 + "never parsed")
     records = [{"p": 1 / n} for n in range(1, 25)]
-    assert read(json.dumps(records)).p.tolist() == [record["p"] for record in records]
+    assert read(json.dumps(records)).values.tolist() == [record["p"] for record in records]

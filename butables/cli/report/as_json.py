@@ -32,7 +32,7 @@ def json_chunks(report: Report, progress: Progress, last: dict[str, Any]) -> Ite
     """`last` has any keys that follow the families."""
     read = {"columns": report.columns} if report.of_arms else {"column": report.families.column}
     head = {**_design(report, report.decisions), **read, "notes": report.notes}
-    if report.families.statistics is not None:
+    if report.families.are_statistics:
         head |= {name: getattr(report.decisions.design, name) for name in ("alternative", "df")}
     if report.compared:
         methods = [_design(report, decisions) for decisions in report.compared.values()]

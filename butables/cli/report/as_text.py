@@ -30,7 +30,7 @@ def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
         named = (f"{option} {_listed(name)}" for option, name in report.columns.items())
         yield f"Columns: {', '.join(named)}.\n"
     elif report.families.column is not None:
-        values = "P-values" if report.families.statistics is None else "Statistics"
+        values = "Statistics" if report.families.are_statistics else "P-values"
         read = report.families.column
         noun = "columns" if isinstance(read, list) and len(read) > 1 else "column"
         yield f"{values} from {noun} {_listed(read)}.\n"

@@ -30,7 +30,7 @@ _OF_ARMS = ("estimate", "standard_error", "interval", "statistic", "df", "p")
 
 def values_report(families: FileFamilies, options: dict[str, Any], view: View) -> Report:
     """Of p-values, or of statistics and their generated table. `options` are those of `apply`."""
-    chosen, notes, is_signed = options["method"], families.notes, families.statistics is not None
+    chosen, notes, is_signed = options["method"], families.notes, families.are_statistics
     uses_table = is_signed or view.compare or METHODS[chosen].uses_table
     entries = load_table(options["tables"]).entries if uses_table else ()
     unequal = [entry for entry in entries if isinstance(entry, SubsetDesign)]
@@ -52,7 +52,7 @@ def values_report(families: FileFamilies, options: dict[str, Any], view: View) -
             families, partial(apply, **options), lambda m: bool(unequal) and m == "bu"
         )
         report = _report(decider, chosen, P_VALUES, (), view)
-        report.decisions.measures["p"] = families.p
+        report.decisions.measures["p"] = families.values
     alphas = [a for entry in entries if isinstance(entry, Surface) for a in entry.alpha.tolist()]
     return replace(
         report,
@@ -83,7 +83,8 @@ def _decider(
 
     def decide(members: Ints, method: str) -> Any:
         first = families.positions(members[0])
-        values = families.p[families.order[families.starts[members, None] + np.arange(len(first))]]
+        places = families.starts[members, None] + np.arange(len(first))
+        values = families.values[families.order[places]]
         labels = families.labels_at(first) if by_label(method) else None
         try:
             return function(values, axis=-1, nan_policy="omit", method=method, labels=labels)

@@ -38,7 +38,7 @@ def _likeness(report: Report, family: int) -> Hashable:
     decisions = report.decisions
     if report.of_arms:
         return family
-    if report.families.statistics is None and not isinstance(decisions.theta(family), tuple):
+    if not report.families.are_statistics and not isinstance(decisions.theta(family), tuple):
         return int(decisions.k[family])
     positions = report.families.positions(family)
     return tuple(report.families.labels_at(positions) or ()), report.is_gap(positions).tobytes()

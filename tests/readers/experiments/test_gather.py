@@ -224,5 +224,5 @@ def test_a_first_row_of_signed_statistics_is_not_lost_either():
     options = {"columns": ["2"], "statistics": True}
     with pytest.raises(ValueError, match="line 1 may be a header or data"):
         read("a,3\nb,-2.5\n", **options)
-    assert read("a,3\nb,-2.5\n", header_line=0, **options).p.tolist() == [3, -2.5]
-    assert read("a,3.1\nb,2\n", **options).p.tolist() == [3.1, 2]
+    assert read("a,3\nb,-2.5\n", header_line=0, **options).values.tolist() == [3, -2.5]
+    assert read("a,3.1\nb,2\n", **options).values.tolist() == [3.1, 2]

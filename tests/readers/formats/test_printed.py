@@ -102,13 +102,13 @@ FRAME = pd.DataFrame(
 )
 def test_read(text, expected):
     families = read(text)
-    assert dict(zip(labels_of(families), families.p.tolist(), strict=True)) == expected
+    assert dict(zip(labels_of(families), families.values.tolist(), strict=True)) == expected
 
 
 def test_r_s_vector_and_pairwise_table():
-    assert read("[1] 0.01 0.20\n[3] 0.30").p.tolist() == [0.01, 0.2, 0.3]
+    assert read("[1] 0.01 0.20\n[3] 0.30").values.tolist() == [0.01, 0.2, 0.3]
     families = read(PAIRWISE, pairs=True)
-    assert (families.p.tolist(), families.notes) == ([0.60877, 0.00023, 0.01023], [])
+    assert (families.values.tolist(), families.notes) == ([0.60877, 0.00023, 0.01023], [])
     assert "already adjusted" in read(PAIRWISE.replace("none", "holm"), pairs=True).notes[0]
 
 
@@ -117,7 +117,7 @@ def test_a_summary_by_statsmodels():
     fit = sm.OLS(rng.normal(size=30), sm.add_constant(rng.normal(size=(30, 3)))).fit()
     for summary in (fit.summary(), fit.summary2()):
         families = read(summary.as_text())
-        assert families.p == pytest.approx(fit.pvalues, abs=5e-4)
+        assert families.values == pytest.approx(fit.pvalues, abs=5e-4)
         assert labels_of(families) == ["const", "x1", "x2", "x3"]
 
 

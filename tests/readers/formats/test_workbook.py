@@ -37,14 +37,14 @@ def rezipped(content, edit):
 
 def test_a_table_under_a_title_and_beside_a_margin():
     families = read(saved(data=[["Results"], [], *([None, *row] for row in TABLE)]))
-    assert (families.p.tolist(), labels_of(families)) == ([0.012, 0.5, 1], ["a", "b", "c"])
+    assert (families.values.tolist(), labels_of(families)) == ([0.012, 0.5, 1], ["a", "b", "c"])
 
 
 def test_the_sheet_is_found_and_named_or_else_chosen():
     content = saved(notes=[["About these data"]], data=TABLE, more=[["p"], [0.25]])
-    assert read(content).p.size == 3
+    assert read(content).values.size == 3
     assert "read the sheet 'data'" in read(content).notes[0]
-    assert read(content, sheet_name="More").p.tolist() == [0.25]
+    assert read(content, sheet_name="More").values.tolist() == [0.25]
     with pytest.raises(ValueError, match="no sheet 'x'; the sheets are 'notes', 'data', 'more'"):
         read(content, sheet_name="x")
 
@@ -63,7 +63,7 @@ def test_a_cell_that_is_no_number(value, cause):
 
 def test_a_wrong_stored_size_cuts_nothing_off():
     content = rezipped(saved(data=TABLE), lambda xml: re.sub(rb"A1:B4", b"A1:B2", xml))
-    assert read(content).p.size == 3
+    assert read(content).values.size == 3
 
 
 def test_damage():
@@ -106,7 +106,7 @@ def test_a_zero_shown_as_rounded_is_rounded(number_format, zero):
         book["data"]["A2"].number_format = number_format
 
     content = saved(show_decimals, data=[["p"], [0], [0], [1 / 3]])
-    assert read(content).p.tolist() == [zero, 0, 1 / 3]
+    assert read(content).values.tolist() == [zero, 0, 1 / 3]
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_only_formulas_that_are_read_need_a_saved_value():
             content, lambda xml: re.sub(rb"1/8</f><v ?(/>|></v>)", b"1/8</f><v>%b</v>" % value, xml)
         )
 
-    assert read(with_value(b"0.125")).p.tolist() == [0.5, 0.125]
+    assert read(with_value(b"0.125")).values.tolist() == [0.5, 0.125]
     with pytest.raises(ValueError, match="cell B3"):
         read(with_value(b"0"))  # as XlsxWriter saves it
 

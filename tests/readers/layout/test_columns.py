@@ -8,11 +8,11 @@ NAMES += ["P>|z|", "Pr...t..", "PValue", "p-Wert", "raw_p", "unadjusted p-value"
 @pytest.mark.parametrize("name", NAMES)
 def test_an_obvious_column_is_found(name):
     families = read(f"id,gene,effect,{name},adj.P.Val\n1,a,0.3,0.01,0.02\n0,b,0.4,0.2,0.2")
-    assert (families.p.tolist(), labels_of(families)) == ([0.01, 0.2], ["a", "b"])
+    assert (families.values.tolist(), labels_of(families)) == ([0.01, 0.2], ["a", "b"])
 
 
 def test_stars_and_flags_do_not_compete_with_p():
-    assert read("p,sig,Sig.\n0.01,1,**\n0.5,0,").p.tolist() == [0.01, 0.5]
+    assert read("p,sig,Sig.\n0.01,1,**\n0.5,0,").values.tolist() == [0.01, 0.5]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_otherwise_the_candidates_are_listed(text, message):
 
 def test_a_column_by_name_or_number():
     text = "x,X,Score ,y,y\n0.1,0.2,0.3,0.4,0.5"
-    chosen = [read(text, columns=[name]).p[0] for name in ("x", "X", "score", "5")]
+    chosen = [read(text, columns=[name]).values[0] for name in ("x", "X", "score", "5")]
     assert chosen == [0.1, 0.2, 0.3, 0.5]
     with pytest.raises(ValueError, match="columns 4 and 5 are each named 'y'"):
         read(text, columns=["y"])

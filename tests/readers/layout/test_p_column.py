@@ -41,7 +41,7 @@ def table(header, **columns):
 )
 def test_what_other_tools_call_it(header):
     families = read(table(header))
-    assert (families.p.tolist(), families.notes) == (P, [])
+    assert (families.values.tolist(), families.notes) == (P, [])
     assert f"*{families.column}" in header
 
 
@@ -62,7 +62,7 @@ def test_a_doubtful_choice_is_not_made(header, listed):
 
 def test_a_plain_p_is_chosen_and_its_rivals_named():
     families = read(table("p_het,*P,hwe_pval"))
-    assert families.p.tolist() == P
+    assert families.values.tolist() == P
     assert "though 'p_het', 'hwe_pval' may hold p-values too" in families.notes[0]
 
 
@@ -77,7 +77,7 @@ def test_content_rules_a_column_out():
             read(table("significance,*x", significance=decoy))
     with pytest.raises(ValueError, match="'Two-Sided p'"):
         read(table("Sig.,Two-Sided p", **{"Two-Sided p": [".001"] * 3}))
-    assert read("p\n0.05\n0.05\n0.05").p.tolist() == [0.05] * 3
+    assert read("p\n0.05\n0.05\n0.05").values.tolist() == [0.05] * 3
 
 
 def test_an_adjusted_column_gets_a_warning():
@@ -92,16 +92,16 @@ def test_logarithms_need_a_scale(name):
     for columns in ([], [name]):
         with pytest.raises(ValueError, match="holds logarithms of p-values; give --scale"):
             read(text, columns=columns)
-    assert read(text, scale="neglog10").p.tolist() == pytest.approx([10**-0.5, 1, 0.1])
-    assert read(text, columns=[name], scale="plain").p[0] == 0.5
+    assert read(text, scale="neglog10").values.tolist() == pytest.approx([10**-0.5, 1, 0.1])
+    assert read(text, columns=[name], scale="plain").values[0] == 0.5
 
 
 def test_scales():
     text = "x\n2\n>8\n<1\nInf\n400\nNA\n0.00"
-    p = read(text, scale="neglog10", nan_policy="omit").p
+    p = read(text, scale="neglog10", nan_policy="omit").values
     assert p.tolist() == pytest.approx([0.01, 1e-8, 1, 0, 0, math.nan, 1], nan_ok=True)
-    assert read("-2\n<-3\n>-3", scale="log10").p.tolist() == [0.01, 0.001, 1]
-    assert read("-2", scale="ln").p[0] == math.exp(-2)
+    assert read("-2\n<-3\n>-3", scale="log10").values.tolist() == [0.01, 0.001, 1]
+    assert read("-2", scale="ln").values[0] == math.exp(-2)
     with pytest.raises(ValueError, match="line 2: '2' has the wrong sign for --scale log10"):
         read(text, scale="log10")
 
@@ -134,10 +134,10 @@ def test_a_regression_table_is_not_wide_data():
 )
 def test_a_zero_is_as_precise_as_its_column(cells, zero):
     families = read("p\n" + cells.replace(" ", "\n"))
-    assert families.p[0] == zero
+    assert families.values[0] == zero
     assert bool(families.notes) == bool(zero)
 
 
 def test_each_wide_column_has_its_own_places():
-    p = read("a,b,c\n0,0,0\n0.25,0.1234,0", columns=["a", "b", "c"], rows=True).p
+    p = read("a,b,c\n0,0,0\n0.25,0.1234,0", columns=["a", "b", "c"], rows=True).values
     assert p[:3].tolist() == [0.005, 0.00005, 0.00005]
