@@ -6,6 +6,7 @@ Only pandas' default index is no label. Whatever has no labels is matched by pos
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
 from numbers import Real
 from typing import TypeGuard
 
@@ -103,7 +104,7 @@ def unmatched(labels: Sequence[object], others: Sequence[object]) -> list[object
 
 def find_label(label: object, labels: Sequence[object]) -> int | None:
     """The position of a label. A number and the text that spells it find each other."""
-    for simplify in (_key, as_number):
+    for simplify in (_key, as_number, _as_written):
         if (key := simplify(label)) is not None:
             found = [place for place, each in enumerate(labels) if simplify(each) == key]
             if len(found) > 1:
@@ -115,10 +116,18 @@ def find_label(label: object, labels: Sequence[object]) -> int | None:
 
 def as_number(label: object) -> float | None:
     try:
-        number = float(label) if isinstance(label, Real | str) else math.nan
+        number = float(label) if isinstance(label, Real | Decimal | str) else math.nan
     except (ValueError, OverflowError):
         return None
     return number if math.isfinite(number) else None
+
+
+def _as_written(label: object) -> float | None:
+    """A label's number, with 0.1 for the 0.10000000149 that a float32 makes of it."""
+    number = as_number(label)
+    if number is None or number.is_integer() or float(np.float32(number)) != number:
+        return number
+    return float(str(np.float32(number)))
 
 
 def refuse_duplicates(labels: Sequence[object] | None, noun: str = "group") -> None:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,19 @@ def test_a_number_that_is_a_label_means_that_group(zero):
     result = against_control_from_counts({"20": 45, "5": 23, zero: 20}, 200, control=0)
     assert (result.control, result.labels) == (zero, ("20", "5"))
     assert against_control({"5": [1, 2, 3], zero: [2, 4, 5]}, control=np.int64(0)).control == zero
+
+
+@pytest.mark.parametrize("kind", [np.float32, Decimal])
+def test_a_dose_is_found_whatever_type_holds_it(kind):
+    doses = [kind(dose) for dose in ("0.3", "0.1", "0.7")] * 2
+    data = {"dose": doses, "y": [1.0, 2.0, 4.0, 1.5, 2.7, 4.1]}
+    result = butables.against_control_from_data(
+        data, value="y", group="dose", control=0.1, arms=[0.7]
+    )
+    assert_allclose(result.estimate, [1.7])
+    assert against_control_from_stats({0.3: 1, 0.1: 2}, 1, 9, control=kind("0.1")).control == 0.1
+    with pytest.raises(ValueError, match="there is no control"):
+        butables.against_control_from_data(data, value="y", group="dose", control=0.1000001)
 
 
 def test_groups_coded_from_one_and_a_position_among_numbers():
