@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from butables.api.basis import Basis
+from butables.api.basis import Basis, Outcomes
 from butables.api.control.doubts import doubt_constant_control, doubt_one_variance
 from butables.api.control.groups import Groups, control_position
 from butables.api.estimates import from_estimates
@@ -44,6 +44,7 @@ def from_contrasts(
     df: float,
     basis: Basis,
     request: Request,
+    outcomes: Outcomes | None = None,
 ) -> Statistics:
     """`contrasts` are the estimates, standard errors and correlations of the tested arms."""
     k = len(is_tested)
@@ -52,7 +53,7 @@ def from_contrasts(
     families = with_gaps(estimates[None], groups.layout, request.nan_policy)
     correlations = as_correlations(matrix, "the model's correlation matrix")
     statistics = from_estimates(families, errors, correlations, df, basis, request)
-    return statistics._replace(control=groups.control)
+    return statistics._replace(control=groups.control, outcomes=outcomes)
 
 
 def doubt_residuals(
