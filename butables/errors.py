@@ -1,6 +1,9 @@
 """The errors and warnings that callers may want to catch by name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+
+WORDED_FAMILIES = 10  # of a batch, how many a warning gives its reason for
 
 
 class TableError(Exception):
@@ -35,6 +38,7 @@ class AssumptionWarning(UserWarning):
 
     families: Sequence[int] = ()
     kind = ""  # a few words for the doubt
+    reasons: Mapping[int, str] = MappingProxyType({})  # by position, for the first few families
 
 
 class WorkerWarning(UserWarning):
