@@ -1,9 +1,6 @@
 """The errors and warnings that callers may want to catch by name."""
 
-from collections.abc import Mapping, Sequence
-from types import MappingProxyType
-
-WORDED_FAMILIES = 10  # of a batch, how many a warning gives its reason for
+from collections.abc import Callable, Sequence
 
 
 class TableError(Exception):
@@ -38,7 +35,9 @@ class AssumptionWarning(UserWarning):
 
     families: Sequence[int] = ()
     kind = ""  # a few words for the doubt
-    reasons: Mapping[int, str] = MappingProxyType({})  # by position, for the first few families
+    # The reason for the family at a position. As a slot, the function stays out of pickles.
+    __slots__ = ("about",)
+    about: Callable[[int], str]
 
 
 class WorkerWarning(UserWarning):
