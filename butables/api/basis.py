@@ -87,6 +87,11 @@ class Basis(NamedTuple):
     model: str = ""  # follows "from", as in "a Cox model (time ~ arm), stratified"
     where: str = ""  # follows "The arms were compared", as in "at visit = 24"
 
+    @property
+    def is_of_counts(self) -> bool:
+        """Whether the tests compare raw proportions, on a scale other than the estimates'."""
+        return self.test in ("arcsine", "score")
+
 
 class Outcomes(NamedTuple):
     """What was observed in each group, before any adjustment.

@@ -62,7 +62,7 @@ def test_n_at_the_number_given_changes_nothing():
 
 def test_the_words_say_that_some_are_untold():
     result = butables.apply([0.001, 0.002], method="holm", n=20)
-    assert repr(result).startswith("<Result: 2 of 20 rejected, 18 untold;")
+    assert repr(result).startswith("<Result: 2 of 20 rejected, 18 not at hand;")
     assert "over 20 hypotheses, taking the p-values not at hand as 1," in result.methods_sentence()
     assert result.explain().splitlines()[-2:] == [
         "Rejected 2 of 20. Stopped at step 3, the first whose p-value is not at hand.",

@@ -27,6 +27,7 @@ class ControlResult(StatisticResult):
 
     __module__ = "butables"
     _NOUNS = ("arm", "arms")
+    _TESTED = "The arms {were} compared"
     _WITH_INTERVALS = "dunnett"
 
     @property
@@ -36,7 +37,7 @@ class ControlResult(StatisticResult):
 
     def __repr__(self) -> str:
         named = "" if self.control is None else f"; control {self.control!r}"
-        return f"<ControlResult: {self._summary()}{named}>"
+        return f"<ControlResult: {self._headline()}{named}>"
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         columns = super()._columns()
@@ -45,10 +46,9 @@ class ControlResult(StatisticResult):
             columns["control"].fill(self.control)
         return columns
 
-    def _scope_and_means(self) -> tuple[str, str]:
-        counted, means = super()._scope_and_means()
+    def _scope_words(self) -> str:
         named = "" if self.control is None else f" ({printable(str(self.control))})"
-        return f"{counted} against one control{named}", means
+        return f"{super()._scope_words()} against one control{named}"
 
     def _estimated(self) -> str:
         estimated = super()._estimated()

@@ -1,4 +1,4 @@
-"""Results in words: the design, each decision, and a sentence for a methods section."""
+"""Results in words: the design, and how each decision was reached."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from butables.methods.base import Method
 from butables.methods.registry import METHODS
 from butables.support.text import align
-from butables.version import __version__
 
 Nouns = tuple[str, str]  # for what is tested: one, and several
 _DIGITS = 4
@@ -97,16 +96,6 @@ def decisions(family: Family, noun: str, deciding_sets: Sequence[Any] | None) ->
     if len(tested) > 1:
         summary += f" {METHODS[method.name].steps.format(one=noun)}"
     return [*family.table(cells, noun, "not tested"), summary]
-
-
-def methods_sentence(method: Method, families: int | None, scope: str, means: str) -> str:
-    """`families` is the size of a batch, if any. `means` has the method and what it rests on."""
-    within = "over" if families in (None, 1) else f"within each of {families} families of"
-    table = f", table {method.table_id}" if method.table_id else ""
-    return (
-        f"The family-wise error rate was controlled at alpha = {method.alpha:.12g} {within} "
-        f"{scope} by {means} (butables {__version__}{table})."
-    )
 
 
 def above_table(method: Method) -> str:

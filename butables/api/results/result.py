@@ -20,6 +20,7 @@ from butables.support.extras import import_extra
 from butables.support.labels import read_labels
 from butables.support.text import printable
 from butables.support.types import Bools, Floats, Ints, Labels
+from butables.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -233,7 +234,7 @@ class Result(Designed):
         return tabular.data_frame(self._columns(), self._layout, self._p.shape[-1])
 
     def explain(self, labels: Iterable[object] | None = None) -> str:
-        """One family's steps, from its smallest p-value, and a sentence for a methods section.
+        """One family's steps, from its smallest p-value, and a paragraph for a methods section.
 
         It also says why any adjusted p-values are equal, and so computes them.
 
@@ -266,7 +267,7 @@ class Result(Designed):
         return "\n".join([*self._explanation(family), self.methods_sentence()])
 
     def methods_sentence(self) -> str:
-        """A sentence for a methods section, with all that fixes the decisions.
+        """Two or three sentences for a methods section, with all that fixes the decisions.
 
         Returns
         -------
@@ -275,11 +276,13 @@ class Result(Designed):
         Examples
         --------
         >>> import butables
-        >>> butables.apply([0.3, 0.01]).methods_sentence()  # doctest: +ELLIPSIS
-        'The family-wise error rate was controlled at alpha = 0.05 over 2 hypotheses by ...'
+        >>> text = butables.apply([0.3, 0.01], method="holm").methods_sentence()
+        >>> print(text.replace(butables.__version__, "x.y.z"))
+        The family-wise error rate was controlled at alpha = 0.05 over 2 hypotheses by Holm's
+        procedure (Holm, 1979), in butables x.y.z. The procedure assumes valid p-values, with any
+        dependence between them.
         """
-        scope, means = self._scope_and_means()
-        return explain.methods_sentence(self._method, self._layout.family_count(), scope, means)
+        return self._methods_paragraph()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw one family's decisions. Needs `[plot]`.
@@ -312,7 +315,7 @@ class Result(Designed):
         return self._draw(names, ax)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._summary()}>"
+        return f"<{type(self).__name__}: {self._headline()}>"
 
     def _repr_html_(self) -> str:
         """The first families, or the smallest p-values of a long one. No others are adjusted."""
@@ -331,7 +334,7 @@ class Result(Designed):
         if len(rows) < self._p.size:
             which = ", those with the smallest p-values" if width > _SHOWN_ROWS else ""
             footnote = f"{len(rows)} of {self._p.size:,} rows{which}; to_frame() has them all."
-        return tabular.html_table(self._summary(), rows, footnote)
+        return tabular.html_table(self._headline(), rows, footnote)
 
     def _subject(self) -> "Subject":
         from butables.api.certify.wording import Subject
@@ -349,19 +352,52 @@ class Result(Designed):
     def _explanation(self, family: Family) -> list[str]:
         return explain.steps(family, ties_by_reason(family))
 
-    def _scope_and_means(self) -> tuple[str, str]:
-        """For the methods sentence: what the error rate is over, and how it was controlled."""
-        methods = list(self._methods().values())
-        scope = explain.counted([method.k for method in methods], self._NOUNS)
+    @property
+    def _is_approximate(self) -> bool:
+        """Whether the error rate holds only in large samples, even if the assumption is true."""
+        return False
+
+    def _methods_paragraph(self, *, is_planned: bool = False) -> str:
+        """With `is_planned` it is in the future tense, as for a protocol."""
+        was, were = ("will be", "will be") if is_planned else ("was", "were")
+        families = self._layout.family_count() or 1
+        if self._sizes is not None and self._n is None:
+            families = np.count_nonzero(self._sizes)
+        within = "over" if families <= 1 else f"within each of {families:,} families of"
+        table = f" (table {self.table_id})" if self.table_id else ""
+        return (
+            f"The family-wise error rate {was} controlled at alpha = {self.alpha:.12g} {within} "
+            f"{self._scope_words()} by {self._method_words()}, in butables {__version__}{table}. "
+            f"{self._closing_sentences(were)}"
+        )
+
+    def _scope_words(self) -> str:
+        """The hypotheses of a family, counted."""
+        scope = explain.counted([method.k for method in self._methods_used()], self._NOUNS)
         if self._n is not None and any(size < self._n for size in self._methods()):
             scope += ", taking the p-values not at hand as 1,"
-        means = METHODS[self.method].citation
-        if tuning := explain.tuning(methods):
-            means += f", with {' and '.join(tuning)}"
-        return scope, f"{means}, assuming {self.assumption}"
+        return scope
+
+    def _method_words(self) -> str:
+        """The method and its source, worded to follow "by"."""
+        return METHODS[self.method].citation
+
+    def _test_words(self) -> str:
+        """The tests behind the p-values, where they are known."""
+        return ""
+
+    def _closing_sentences(self, were: str) -> str:
+        """The end of the methods paragraph. `were` is that verb, in the paragraph's tense."""
+        tuning = " and ".join(explain.tuning(self._methods_used()))
+        return f"The procedure {tuning and f'uses {tuning}, and '}assumes {self.assumption}."
+
+    def _methods_used(self) -> list[Method]:
+        """The method for each size of family, but for families in which nothing was tested."""
+        methods = list(self._methods().values())
+        return [method for method in methods if method.k] or methods
 
     def _design_line(self) -> str:
-        return explain.design_line(list(self._methods().values()))
+        return explain.design_line(self._methods_used())
 
     def _draw(self, names: list[str], ax: "Axes | None") -> "Axes":
         from butables.plots.decisions import plot_decisions
@@ -398,7 +434,7 @@ class Result(Designed):
         method = self._methods()[size]
         return type(self)(method, family.rows, reject, family, {size: method})
 
-    def _summary(self) -> str:
+    def _headline(self) -> str:
         count = self._layout.family_count()
         told = self._rows.size if self._sizes is None else int(self._sizes.sum())
         tested = told if self._n is None else self._n * (1 if count is None else count)
@@ -406,7 +442,7 @@ class Result(Designed):
         if count is not None:
             outcome += f" in {count} {'family' if count == 1 else 'families'}"
         if tested > told:
-            outcome += f", {tested - told} untold"
+            outcome += f", {tested - told} not at hand"
         return f"{outcome}; {self._design_line()}; assumes {self.assumption}"
 
     def _names(self, labels: Iterable[object] | None, action: str) -> list[str]:

@@ -14,7 +14,7 @@ from butables.api.results.result import DESIGNS_DIFFER, Result
 from butables.api.results.ties import each_tie
 from butables.api.statistics import Statistics
 from butables.design.checks import probability
-from butables.design.statistics import t_of_z
+from butables.design.statistics import is_known_variance, t_of_z
 from butables.methods.base import Method
 from butables.methods.registry import AUTO, METHODS
 from butables.methods.statistics.by_family import FALLBACK, ByFamily
@@ -60,6 +60,7 @@ class StatisticResult(Result):
     """
 
     __module__ = "butables"
+    _TESTED: ClassVar[str] = "The hypotheses {were} assessed"
     _WITH_INTERVALS: ClassVar[str] = "max-t"
 
     def __init__(
@@ -237,7 +238,7 @@ class StatisticResult(Result):
             subject = subject._replace(method=self._method.of_family(0))
         if self._statistics.estimates is not None:
             approximations.append(
-                f"Whether the tests follow that model. They are {self._tests()}, which assume "
+                f"Whether the tests follow that model. They are {self._test_words()}, which assume "
                 f"{self.assumption}."
             )
         if self.correlation_is_estimated:
@@ -252,49 +253,78 @@ class StatisticResult(Result):
         sets = deciding_sets and deciding_sets(self._rows[0])
         return [*explain.decisions(family, self._NOUNS[0], sets), *each_tie(family)]
 
-    def _scope_and_means(self) -> tuple[str, str]:
-        means = (
-            f"{self._cited()}, using {self._sidedness()} {self._tests()} and "
-            f"assuming {self.assumption}"
-        )
-        if self.correlation_is_estimated:
-            means += (
-                "; the tests' correlations were estimated from the data, so the control is "
-                "approximate"
-            )
-        elif self.correlation_is_estimated is not None:
-            means += "; the tests' correlations were known from the design"
-        elif self._statistics.estimates is not None:
-            means += "; the tests' correlations were taken as known"
-        return explain.counted([k for k in self._methods() if k] or [0], self._NOUNS), means
+    @property
+    def _is_approximate(self) -> bool:
+        basis = self._statistics.basis
+        return bool(basis.is_estimated) or basis.test in ("welch", "arcsine", "score", "wald")
 
-    def _cited(self) -> str:
-        def citation(name: str) -> str:
-            return METHODS[name].citation_on_statistics or METHODS[name].citation
-
-        if self._method.name != AUTO:
-            return citation(self._method.name)
-        others = np.count_nonzero(self.method == FALLBACK)
+    @property
+    def _has_matching_intervals(self) -> bool:
+        """Whether the intervals exclude the null value exactly where the method rejects."""
+        name, statistics = self._method.name, self._statistics
         return (
-            f"{citation('bu')} or, in the {others} that its table does not cover, "
-            f"by {citation(FALLBACK)}"
+            name != AUTO
+            and METHODS[name].has_intervals
+            and statistics.estimates is not None
+            and not statistics.basis.is_of_counts
         )
 
-    def _tests(self) -> str:
+    @property
+    def _signs_may_differ(self) -> bool:
+        """Whether an estimate and its statistic are on scales that can disagree in sign."""
+        return self._statistics.basis.test == "arcsine"
+
+    def _scope_words(self) -> str:
+        return explain.counted([k for k in self._methods() if k] or [0], self._NOUNS)
+
+    def _method_words(self) -> str:
+        if self._method.name not in ("bu", AUTO):
+            return METHODS[self._method.name].citation
+        words = f"{METHODS['bu'].citation} for correlated tests"
+        # The paper's score is for one side and a known variance.
+        extensions = ["two sides"] if self._alternative == "two-sided" else []
+        if not is_known_variance(self._statistics.null.df):
+            extensions.append("an estimated variance")
+        if extensions:
+            words += f", with an extension to {' and '.join(extensions)}"
+        if self._method.name == AUTO:
+            is_other = (np.ravel(self.method) == FALLBACK) & self._statistics.tested_families
+            words += (
+                f" or, in the {np.count_nonzero(is_other):,} that its table does not cover, "
+                f"by {METHODS[FALLBACK].citation}"
+            )
+        return words
+
+    def _test_words(self) -> str:
         basis = self._statistics.basis
         before, after = _TESTS[basis.test]
         if basis.model:
-            after = f" of the {basis.scale.name}, from {basis.model},"
+            after = f" of the {basis.scale.name}, from {basis.model}"
+        words = f"{self._sidedness()} {before}{'z' if self.df is None else 't'} tests{after}"
         if self.margin:
-            after += f" against a margin of {self.margin:.10g}"
-        if self.df is None:
-            return f"{before}z tests{after}"
-        dfs = np.ravel(self.df)
-        if not (dfs := dfs[~np.isnan(dfs)]).size:
-            return f"{before}t tests{after}"
-        digits = 10 if self._statistics.own_df is None else 4
-        span = " to ".join(dict.fromkeys(f"{df:.{digits}g}" for df in (dfs.min(), dfs.max())))
-        return f"{before}t tests on {span} degrees of freedom{after}"
+            words += f", against a margin of {self.margin:.10g}"
+        dfs = np.ravel(math.nan if self.df is None else self.df)
+        if (dfs := dfs[~np.isnan(dfs)]).size:
+            digits = 10 if self._statistics.own_df is None else 4
+            ends = dict.fromkeys(f"{df:.{digits}g}" for df in (dfs.min(), dfs.max()))
+            words += f"{',' if after or self.margin else ''} on {' to '.join(ends)}"
+            words += f" degree{'s' * bool(dfs.max() != 1)} of freedom"
+        return words
+
+    def _closing_sentences(self, were: str) -> str:
+        basis, name = self._statistics.basis, self._method.name
+        tested = " ".join(filter(None, [self._TESTED.format(were=were), basis.where]))
+        caveat = ""
+        if name == AUTO or METHODS[name].on_statistics:  # the others use p-values alone
+            if basis.is_estimated:
+                caveat = f"; the tests' correlations {were} estimated from the data"
+            elif basis.is_estimated is not None and not self._is_approximate:
+                caveat = f"; the tests' correlations {were} known from the design"
+            elif basis.is_estimated is None and self._statistics.estimates is not None:
+                caveat = f"; the tests' correlations {were} taken as known"
+        if self._is_approximate:
+            caveat += f"{', so' if caveat else ';'} the error rate is approximate"
+        return f"{tested} using {self._test_words()}. This assumes {self.assumption}{caveat}."
 
     def _design_line(self) -> str:
         margin = f", margin {self.margin:.10g}" if self.margin else ""
