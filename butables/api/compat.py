@@ -85,10 +85,10 @@ def multipletests(
     Examples
     --------
     >>> p = [0.053, 0.048, 0.0008, 0.035]
-    >>> reject, adjusted, _, alpha_bonferroni = multipletests(p)
+    >>> reject, adjusted, _, alpha_bonferroni = butables.multipletests(p)
     >>> reject.tolist(), alpha_bonferroni
     ([False, True, True, True], 0.0125)
-    >>> multipletests(p, method="holm")[1].round(4).tolist()
+    >>> butables.multipletests(p, method="holm")[1].round(4).tolist()
     [0.105, 0.105, 0.0032, 0.105]
     """
     name = method.lower() if isinstance(method, str) else method

@@ -111,7 +111,7 @@ def apply_estimates(
     Examples
     --------
     >>> covariance = [[0.04, 0.02, 0.01], [0.02, 0.09, 0.03], [0.01, 0.03, 0.04]]
-    >>> result = apply_estimates({"a": 0.55, "b": 0.1, "c": -0.1}, covariance, df=40)
+    >>> result = butables.apply_estimates({"a": 0.55, "b": 0.1, "c": -0.1}, covariance, df=40)
     >>> result.method, result.reject.tolist()
     ('bu', [True, False, False])
     """

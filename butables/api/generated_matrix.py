@@ -15,6 +15,7 @@ from butables.methods.statistics.generated_matrix import (
     first_design,
 )
 from butables.storage.table import TablePath, load_table
+from butables.support.messages import named
 
 
 def apply_statistics(
@@ -86,7 +87,9 @@ def apply_statistics(
     """
     name, alpha = read_method(method, GENERATED), probability("alpha", alpha)
     if tables is None:
-        raise ValueError("tables is None; expected a table generated for the correlation matrix")
+        raise ValueError(
+            named("tables") + " is None; expected a table generated for the correlation matrix"
+        )
     table = load_table(tables)
     entry, null = first_design(table)
     statistics = read_numbers(t, STATISTICS, axis, nan_policy, labels)

@@ -19,6 +19,7 @@ from butables.methods.pvalues.settings import Theta, read_settings
 from butables.methods.pvalues.tabulated import Tabulated
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath, load_table
+from butables.support.messages import Message, named
 
 _cached_settings = lru_cache(maxsize=CACHED_DESIGNS, typed=True)(read_settings)
 
@@ -218,16 +219,21 @@ def lookup(
     """
     k = whole_number("k", k)
     if k < 1:
-        raise ValueError(f"k is {k}; expected a family size of 1 or more")
+        raise ValueError(named("k") + f" is {k}; expected a family size of 1 or more")
     settings = read_settings("bu", alpha, objective, theta, power, prior)
     if rho is not None:
         if settings != read_settings("bu", alpha, "mix", None, None, DEFAULT_PRIOR):
-            raise ValueError("rho goes with no objective, theta, power or prior: BU's are fixed")
+            first, second, third, last = map(named, ("objective", "theta", "power", "prior"))
+            unwanted = Message(first, ", ", second, ", ", third, " or ", last)
+            raise ValueError(named("rho") + " goes with no " + unwanted + ": BU's are fixed")
         from butables.api.control.procedure import look_up_control
 
         return look_up_control(k, settings.alpha, rho, df, alternative, tables)
     if df is not None or alternative is not None:
-        raise ValueError("df and alternative are for arms that share a control; give rho too")
+        given = named("df") + " and " + named("alternative")
+        raise ValueError(
+            given + " are for arms that share a control; give " + named("rho") + " too"
+        )
     if not isinstance(find_entry(load_table(tables), settings, k), Surface):
         raise ValueError(
             "the table holds an unequal design, with a threshold for each subset "

@@ -15,6 +15,7 @@ from butables.api.control.doubts import doubt_few_events
 from butables.api.control.groups import Groups
 from butables.api.small_samples import doubt_skewed_counts
 from butables.api.statistics import Request, Statistics
+from butables.support.messages import named
 from butables.support.types import Floats
 
 COUNTS = Basis(
@@ -29,13 +30,14 @@ _COUNTS_WITH_MARGIN = COUNTS._replace(is_estimated=True, test="score")
 def compare_counts(groups: Groups, events: Floats, sizes: Floats, request: Request) -> Statistics:
     if not -1 < request.margin < 1:
         raise ValueError(
-            f"margin is {request.margin!r}; expected a difference in proportions, between -1 and 1"
+            named("margin")
+            + f" is {request.margin!r}; expected a difference in proportions, between -1 and 1"
         )
     if (too_many := events > sizes).any():
         i, group = np.argwhere(too_many)[0].tolist()
         raise ValueError(
-            f"{groups.place(i)}{groups.name(group)} has {events[i, group]:.0f} events, more than "
-            f"its size, {sizes[i, group]:.0f}"
+            f"{groups.place(i)}{groups.name(group, i)} has {events[i, group]:.0f} events, more "
+            f"than its size, {sizes[i, group]:.0f}"
         )
     sizes = without_missing(groups, sizes, {"count of events": np.isnan(events)}, request)
     events = np.where(sizes > 0, events, np.nan)

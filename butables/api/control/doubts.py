@@ -6,8 +6,17 @@ import numpy as np
 from scipy.special import chdtrc
 
 from butables.api.control.groups import Groups
+from butables.support.messages import Advice, Message, named
 from butables.support.types import Bools, Floats
 
+WELCH = named("equal_var", False)
+_USE_WELCH = "use Welch's tests with " + WELCH
+_AS_A_BLOCK = Message(Advice("as a block", "as a block (--block)"))
+_FISHER = Message(
+    "Fisher's exact p-values, given to ",
+    Advice("apply with method holm", "`butables apply --method holm`"),
+    ", are safe",
+)
 FEWEST_EXPECTED_EVENTS = 10
 # Variances are far apart at this ratio, if chance alone parts them so widely this rarely.
 _FAR_RATIO, _FAR_CHANCE = 2.0, 0.005
@@ -26,7 +35,7 @@ def doubt_constant_control(groups: Groups, sds: Floats, sizes: Floats, judged: B
         lambda _: (
             f"{groups.name(0)} has the same value throughout, as when data are divided by it. Its "
             "own error is then hidden, so the error rate may exceed alpha. Test the values as "
-            "they were measured, with each run as a block"
+            "they were measured, with each run " + _AS_A_BLOCK
         ),
     )
     return judged & ~is_constant
@@ -38,7 +47,7 @@ def doubt_one_variance(
     sizes: Floats,
     kurtosis: Floats | float,
     judged: Bools,
-    remedy: str = "use Welch's tests with equal_var=False",
+    remedy: str = _USE_WELCH,
 ) -> None:
     """Judge the groups together by Bartlett's test, allowing for heavy tails (Box, 1953)."""
     dfs = np.maximum(sizes - 1, 0)
@@ -60,10 +69,9 @@ def doubt_one_variance(
         judged & is_far,
         "unequal variances",
         lambda i: (
-            f"the groups' variances are far apart: {groups.name(largest[i])} has standard "
-            f"deviation {high[i]:.3g}, and {groups.name(smallest[i])} has "
-            f"{low[i]:.3g}. These tests "
-            f"pool them, so the error rate may exceed alpha. Transform the data, or {remedy}"
+            f"the groups' variances are far apart: {groups.name(largest[i], i)} has standard "
+            f"deviation {high[i]:.3g}, and {groups.name(smallest[i], i)} has {low[i]:.3g}. These "
+            "tests pool them, so the error rate may exceed alpha. Transform the data, or " + remedy
         ),
     )
 
@@ -74,7 +82,7 @@ def doubt_few_events(
     sizes: Floats,
     judged: Bools,
     remedy: str = "",
-    safe: str = "Fisher's exact p-values, given to apply with method holm, are safe",
+    safe: str = _FISHER,
 ) -> None:
     """`sizes` are 0 where a group is missing."""
     rates = np.nansum(events, axis=1) / np.maximum(sizes.sum(axis=1), 1)
@@ -84,10 +92,10 @@ def doubt_few_events(
         judged & (expected < FEWEST_EXPECTED_EVENTS * (1 - 1e-12)),
         "few events",
         lambda i: (
-            f"{groups.name(smallest[i])} expects only "
+            f"{groups.name(smallest[i], i)} expects only "
             f"{math.floor(10 * expected[i] + 1e-9) / 10:g} "
             f"{'events' if rates[i] <= 0.5 else 'non-events'} at the pooled rate. Below "
             f"{FEWEST_EXPECTED_EVENTS} the normal approximation is rough, and the error rate may "
-            f"exceed alpha. {remedy}{safe}"
+            "exceed alpha. " + remedy + safe
         ),
     )

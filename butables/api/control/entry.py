@@ -32,6 +32,7 @@ from butables.rules.maximum.dunnett import LARGEST_RHO
 from butables.storage.table import TablePath
 from butables.support.caller import warn_caller
 from butables.support.labels import refuse_duplicates
+from butables.support.messages import Advice, Message, named
 
 # From here on, taking an estimated variance as known adds under a tenth to an error rate of 0.05.
 _DF_AS_GOOD_AS_KNOWN = 120
@@ -115,7 +116,7 @@ def against_control(
     ...     "low": [4.8, 4.5, 5.2, 4.7, 5.0],
     ...     "high": [5.6, 5.9, 5.1, 6.0, 5.5],
     ... }
-    >>> result = against_control(yields, control="untreated")
+    >>> result = butables.against_control(yields, control="untreated")
     >>> result.labels, result.reject.tolist(), result.estimate.round(2).tolist()
     (('low', 'high'), [False, True], [0.2, 0.98])
     """
@@ -200,7 +201,7 @@ def against_control_from_stats(
 
     Examples
     --------
-    >>> result = against_control_from_stats(
+    >>> result = butables.against_control_from_stats(
     ...     means=[14.8, 12.667, 7.333, 13.133],
     ...     sds=[2.375, 3.512, 2.082, 2.774],
     ...     sizes=[20, 3, 3, 15],
@@ -283,7 +284,7 @@ def against_control_from_counts(
     Examples
     --------
     >>> orders = {"current": 200, "A": 205, "B": 262}
-    >>> result = against_control_from_counts(orders, 4000, control="current")
+    >>> result = butables.against_control_from_counts(orders, 4000, control="current")
     >>> result.labels, result.reject.tolist()
     (('A', 'B'), [False, True])
     """
@@ -356,14 +357,14 @@ def against_control_from_t(
     Examples
     --------
     >>> t = [[2.9, 0.3, -0.4], [0.5, 1.1, 0.2]]
-    >>> against_control_from_t(t, rho=0.5, df=36).reject.tolist()
+    >>> butables.against_control_from_t(t, rho=0.5, df=36).reject.tolist()
     [[True, False, False], [False, False, False]]
     """
     request = read_request(CONTROL, method, alpha, alternative, nan_policy, tables)
     if (rho is None) == (sizes is None):
         raise ValueError(
-            "give either rho or sizes, to fix the correlation between the arms; "
-            "groups of equal size have rho=0.5"
+            "give either " + named("rho") + " or " + named("sizes") + ", to fix the correlation "
+            "between the arms; groups of equal size have " + named("rho", 0.5)
         )
     statistics = read_numbers(t, STATISTICS, axis, nan_policy, labels)
     k, names = statistics.rows.shape[1], statistics.layout.labels
@@ -376,10 +377,11 @@ def against_control_from_t(
         arms = Arms(loadings_of(sizes), read_df(df), request.sides)
         control = groups and groups[0]
         if df is None and 0 < (pooled := sizes.sum() - len(sizes)) < _DF_AS_GOOD_AS_KNOWN:
+            estimated, known = named("df", round(pooled)), Advice("df=math.inf", "--df inf")
             warn_caller(
                 "no df was given, so the variance was taken as known. If it was estimated from "
-                f"these groups the error rate exceeds alpha: give df={pooled:.0f}. If it is "
-                "known, give df=math.inf",
+                "these groups the error rate exceeds alpha: give "
+                + Message(estimated, ". If it is known, give ", known),
                 AssumptionWarning,
             )
     else:

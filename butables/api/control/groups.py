@@ -1,7 +1,7 @@
 """The groups of an experiment: their labels, a number for each, and which is the control."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -34,6 +34,7 @@ EVENTS = SIZES._replace(name="events", plural="counts of events")
 _POSITIVE_SIZES = SIZES._replace(expected="a whole number of at least 1", low=1.0)
 
 FIRST_GROUP: int = Unstated(0)
+UNTESTED = "nothing was tested"  # the kind of warning for a family that a batch passes over
 
 
 class Groups(NamedTuple):
@@ -41,12 +42,13 @@ class Groups(NamedTuple):
 
     layout: Layout  # of the arms alone
     control: object  # its label, or None
+    arms_of: Callable[[int], Sequence[object]] | None = None  # where each row has its own labels
 
-    def name(self, group: int | np.integer) -> str:
-        """For a message."""
+    def name(self, group: int | np.integer, row: int = 0) -> str:
+        """How a message names a group of the family in this row."""
         if group == 0:
             return "the control" if self.control is None else f"the control {self.control!r}"
-        labels = self.layout.labels
+        labels = self.layout.labels if self.arms_of is None else self.arms_of(row)
         return f"arm {group}" if labels is None else f"arm {labels[group - 1]!r}"
 
     def place(self, row: int) -> str:
@@ -61,7 +63,7 @@ class Groups(NamedTuple):
         if failing.any() and not (self.layout.batch_shape and nan_policy == "omit"):
             row = int(failing.argmax())
             raise ValueError(self.place(row) + cause(row))
-        self.warn(failing, "nothing was tested", cause)
+        self.warn(failing, UNTESTED, cause)
         return failing
 
 

@@ -1,6 +1,7 @@
 """From each group's observations or summary to its comparison with the control."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from butables.api.control.comparisons import (
 )
 from butables.api.control.doubts import doubt_constant_control, doubt_few_events, doubt_one_variance
 from butables.api.control.groups import Groups
+from butables.api.inputs.containers import IN_PYTHON, OMIT
 from butables.api.small_samples import doubt_small_groups
 from butables.api.statistics import Request, Statistics
+from butables.support.messages import Advice, Message
 from butables.support.types import Floats
 
 POOLED = ARMS._replace(test="pooled", scale=Scale("means"))
@@ -26,45 +29,75 @@ _WELCH = Basis(
     "welch",
     POOLED.scale,
 )
+_AS_COUNTS = Message(
+    Advice(
+        "give their counts to against_control_from_counts",
+        "write them as TRUE and FALSE, or give their counts to --events and --n",
+    )
+)
+
+
+class Moments(NamedTuple):
+    """Of each group's observations. Arrays are [family, group]."""
+
+    origin: Floats  # the control's first value. Measured from it, close means keep their digits
+    means: Floats  # less the origin
+    sds: Floats
+    kurtosis: Floats  # the mean fourth power over the squared variance; 0 for a constant sample
+
+    def outcomes(self, sizes: Floats) -> Outcomes:
+        return _outcomes(self.means + self.origin, self.sds, sizes)
+
+
+def summarise(values: Floats, sizes: Floats) -> Moments:
+    """`values` holds the observations of one group after another."""
+    count, shape = sizes.size, sizes.shape
+    lengths = sizes.ravel().astype(np.intp)
+    member, divisors = np.arange(count).repeat(lengths), np.maximum(lengths, 1)
+    # Measured from its first value, a constant sample has a variance of exactly 0.
+    firsts = np.full(count, np.nan)
+    firsts[lengths > 0] = values[(lengths.cumsum() - lengths)[lengths > 0]]
+    with np.errstate(all="ignore"):  # an overflow is refused along with the statistics
+        residuals = values - firsts[member]
+        offsets = np.bincount(member, residuals, count) / divisors
+        residuals -= offsets[member]
+        units = np.bincount(member, np.abs(residuals), count)  # keep the squares from overflowing
+        squares = (residuals / np.where(units > 0, units, 1)[member]) ** 2
+        sums = np.bincount(member, squares, count)
+        sds = units * np.sqrt(sums / np.maximum(lengths - 1, 1))
+        fourths = np.bincount(member, squares**2, count)
+        kurtosis = fourths / np.where(sums > 0, sums**2, np.inf) * lengths
+        starts = firsts.reshape(shape)
+        means = (starts - starts[:, :1]) + offsets.reshape(shape)
+    return Moments(starts[:, :1], means, sds.reshape(shape), kurtosis.reshape(shape))
 
 
 def compare_samples(groups: Groups, values: Floats, sizes: Floats, request: Request) -> Statistics:
     """`values` holds the observations of one group after another."""
-    count, shape = sizes.size, sizes.shape
-    lengths = sizes.ravel().astype(np.intp)
-    member = np.repeat(np.arange(count), lengths)
+    origin, means, sds, kurtosis = summarise(values, sizes)
+    given, sizes = sizes, without_missing(groups, sizes, {}, request)
+    statistics = _compare_means(groups, means, sds, sizes, request, origin)
 
-    def totals(terms: Floats) -> Floats:
-        return np.bincount(member, terms, count).reshape(shape).astype(float)
-
-    # Measured from its first value, a constant sample has a variance of exactly 0.
-    firsts = np.full(count, np.nan)
-    firsts[lengths > 0] = values[(lengths.cumsum() - lengths)[lengths > 0]]
-    residuals = values - firsts[member]
-    offsets = totals(residuals) / np.maximum(sizes, 1)
-    residuals -= offsets.ravel()[member]
-    units = totals(np.abs(residuals))  # keep the squares from overflowing
-    squares = (residuals / np.where(units > 0, units, 1).ravel()[member]) ** 2
-    sums = totals(squares)
-    sds = units * np.sqrt(sums / np.maximum(sizes - 1, 1))
-    means = (firsts.reshape(shape) - firsts.reshape(shape)[:, :1]) + offsets
-    sizes = without_missing(groups, sizes, {}, request)
-    statistics = _compare_means(groups, means, sds, sizes, request, firsts.reshape(shape)[:, :1])
-
-    tested = statistics.tested_families
-    is_binary = ~totals(1.0 * ((values != 0) & (values != 1))).any(axis=1)
-    if is_binary.any():
-        remedy = "These values are all 0 or 1: give their counts to against_control_from_counts. "
-        doubt_few_events(groups, totals(values), sizes, tested & is_binary, remedy)
-    judged = doubt_constant_control(groups, sds, sizes, tested & ~is_binary)
+    judged = statistics.tested_families
+    if (is_bit := (values == 0) | (values == 1)).any():
+        is_binary = (totals(1.0 * is_bit, given) == given).all(axis=1)
+        remedy = "These values are all 0 or 1: " + _AS_COUNTS + ". "
+        doubt_few_events(groups, totals(values, given), sizes, judged & is_binary, remedy)
+        judged = judged & ~is_binary
+    judged = doubt_constant_control(groups, sds, sizes, judged)
     if request.equal_var:
         # Each group's kurtosis over that of a normal sample of its size.
-        ratios = totals(squares**2) / np.where(sums > 0, sums**2, np.inf) * sizes
-        ratios *= (sizes + 1) / (3 * np.maximum(sizes - 1, 1))
+        ratios = kurtosis * (sizes + 1) / (3 * np.maximum(sizes - 1, 1))
         excess = 3 * ((ratios * sizes).sum(axis=1) / np.maximum(sizes.sum(axis=1), 1) - 1)
         # Samples show only part of a heavy tail.
         doubt_one_variance(groups, sds, sizes, 2 * np.maximum(excess, 0), judged)
     return statistics
+
+
+def totals(values: Floats, sizes: Floats) -> Floats:
+    """The sum of each group's values, which stand one group after another."""
+    member = np.arange(sizes.size).repeat(sizes.ravel().astype(np.intp))
+    return np.bincount(member, values, sizes.size).reshape(sizes.shape).astype(float)
 
 
 def compare_summaries(
@@ -97,7 +130,7 @@ def _compare_means(
         request.nan_policy,
         lambda _: (
             "every group has one observation, so the variance cannot be estimated. "
-            "If it is known, give z statistics to against_control_from_t"
+            "If it is known, give z statistics to against_control_from_t" + IN_PYTHON
         ),
     )
     has_data &= ~groups.refuse(
@@ -105,11 +138,9 @@ def _compare_means(
         request.nan_policy,
         lambda _: "the variance is zero: within each group all observations are equal",
     )
-    sizes = np.where(has_data[:, None] & (sizes > 0), sizes, np.nan)
-    outcomes = Outcomes(
-        sizes, np.where(sizes > 0, means + origin, np.nan), np.where(sizes > 1, sds, np.nan)
-    )
     with np.errstate(all="ignore"):
+        outcomes = _outcomes(means + origin, sds, sizes * has_data[:, None])
+        sizes = outcomes.sizes
         variances = (sds / unit) ** 2
         if request.equal_var:
             variances = (dfs * variances).sum(axis=1, keepdims=True) / df
@@ -127,9 +158,8 @@ def _compare_means(
             flat.any(axis=1),
             "raise",
             lambda i: (
-                f"neither {groups.name(0)} nor {groups.name(1 + flat[i].argmax())} varies, "
-                'so Welch\'s test has no standard error. Use nan_policy="omit" to '
-                "leave the arm untested"
+                f"neither {groups.name(0)} nor {groups.name(1 + flat[i].argmax(), i)} varies, "
+                "so Welch's test has no standard error. Use " + OMIT + " to leave the arm untested"
             ),
         )
     groups.refuse(
@@ -154,3 +184,8 @@ def _compare_means(
     )
     doubt_small_groups(statistics, request, sizes)
     return statistics._replace(own_df=own_df)
+
+
+def _outcomes(means: Floats, sds: Floats, sizes: Floats) -> Outcomes:
+    sizes, means = np.where(sizes > 0, (sizes, means), np.nan)
+    return Outcomes(sizes, means, np.where(sizes > 1, sds, np.nan))

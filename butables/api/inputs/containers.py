@@ -12,8 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from butables.support.labels import as_labels
+from butables.support.messages import Advice, Message, named
 from butables.support.types import Labels
 
+OMIT = named("nan_policy", "omit")
+IN_PYTHON = Message(Advice("", " in Python"))  # follows the name of a function with no command
 _DATA_FRAMES = ("pandas.DataFrame", "polars.DataFrame", "pyarrow.Table", "pyarrow.RecordBatch")
 
 
@@ -74,8 +77,7 @@ def as_numbers(data: Any, quantity: Quantity) -> NDArray[Any]:
         values = np.asarray(data)
     except ValueError as error:
         raise ValueError(
-            f"the families in {quantity.name} differ in length; "
-            'pad them with NaN and use nan_policy="omit"'
+            f"the families in {quantity.name} differ in length; pad them with NaN and use " + OMIT
         ) from error
     if values.ndim == 0:
         raise ValueError(

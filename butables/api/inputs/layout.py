@@ -30,6 +30,7 @@ class Layout(NamedTuple):
     pandas_name: Any = None
     xarray: Any = None  # a DataArray that is kept for its coordinates alone
     pooled_shape: tuple[int, ...] = ()  # the input's, where several axes make up one family
+    name_of: Callable[[int], str] | None = None  # a family's name by its row, for messages alone
 
     def restore(self, rows: NDArray[Any]) -> Any:
         """Values, a family to a row, in the caller's shape and with the caller's labels."""
@@ -71,6 +72,8 @@ class Layout(NamedTuple):
 
     def family_name(self, row: int) -> str:
         """A family's label, or else its position."""
+        if self.name_of is not None:
+            return self.name_of(row)
         batch, places = self.split_dimensions(0)[0], np.unravel_index(row, self.batch_shape)
         pairs = zip(batch, places, strict=True)
         return ", ".join(str(i if along.labels is None else along.labels[i]) for along, i in pairs)
@@ -110,7 +113,7 @@ def warn_of_families(
         first = layout.family_name(rows[0])
         text = f"{kind} in {len(rows):,} of {len(doubtful):,} families. In family {first}, " + text
     warning = AssumptionWarning(text)
-    warning.families, warning.kind = rows, kind
+    warning.families, warning.kind, warning.about = rows, kind, message
     warn_caller(warning, AssumptionWarning)
 
 

@@ -8,12 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from butables.api.inputs.containers import Quantity, as_numbers, column_names, is_a, is_data_frame
+from butables.api.inputs.containers import (
+    OMIT,
+    Quantity,
+    as_numbers,
+    column_names,
+    is_a,
+    is_data_frame,
+)
 from butables.api.inputs.layout import Layout
 from butables.design.checks import check_choice, whole_number
 from butables.errors import FamilyWarning
 from butables.support.caller import warn_caller
 from butables.support.labels import as_labels, read_labels
+from butables.support.messages import named
 from butables.support.types import Floats, Ints, Labels
 
 NAN_POLICIES = ("raise", "omit")
@@ -39,7 +47,7 @@ class Families(NamedTuple):
     rows: Floats
     layout: Layout
     sizes: Ints | None  # each family's count of numbers, where gaps are allowed
-    n: int | None = None  # every family's full size, where some of its p-values are untold
+    n: int | None = None  # every family's full size, where only some of its p-values are given
 
     def of_family(self, row: int) -> "Families":
         sizes = None if self.sizes is None else self.sizes[row : row + 1].copy()
@@ -84,7 +92,8 @@ def read_families(
     told = np.array([rows.shape[1]]) if sizes is None or not sizes.size else sizes
     if n < int(told.max()):
         raise ValueError(
-            f"n is {n}, but a family has {told.max()} p-values; n counts them and the untold ones"
+            named("n") + f" is {n}, but a family has {told.max()} p-values; it must count them and "
+            "those that are not given"
         )
     return families if n == int(told.min()) else families._replace(n=n)
 
@@ -214,5 +223,5 @@ def _refuse_invalid(
     where = quantity.at(index)
     if layout.labels is not None:
         where += f" ({layout.labels[first if layout.pooled_shape else index[layout.axis]]!r})"
-    hint = '. Use nan_policy="omit" to leave missing values out' if np.isnan(values[index]) else ""
-    raise ValueError(f"{where} is {values[index]}; expected {quantity.expected}{hint}")
+    hint = ". Use " + OMIT + " to leave missing values out" if np.isnan(values[index]) else ""
+    raise ValueError(f"{where} is {values[index]}; expected {quantity.expected}" + hint)

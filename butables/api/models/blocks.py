@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from butables.api.inputs.containers import IN_PYTHON
 from butables.support.types import Floats, Ints
 
 # Further factors share a dense matrix with a row and a column for each of their levels.
@@ -53,7 +54,7 @@ class Blocks:
             raise ValueError(
                 f"beyond the two largest, the blocks have {levels:,} levels, and the limit is "
                 f"{_MOST_FURTHER_LEVELS:,}. Fit the model with a package for many fixed effects, "
-                "such as pyfixest, and give its estimates to apply_estimates"
+                "such as pyfixest, and give its estimates to apply_estimates" + IN_PYTHON
             )
         shared, products = (self._pair.T @ dummies).tocsc(), (dummies.T @ dummies).toarray()
         for start in range(0, levels, _LEVELS_AT_ONCE):

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from butables.api.basis import Basis, Scale
+from butables.api.control.comparisons import as_statistics
 from butables.api.control.counts import compare_counts
-from butables.api.control.doubts import doubt_few_events
+from butables.api.control.doubts import WELCH, doubt_few_events
 from butables.api.control.groups import Groups
-from butables.api.control.means import compare_samples
+from butables.api.control.means import compare_samples, summarise, totals
 from butables.api.deciding import decide_arms
+from butables.api.inputs.containers import IN_PYTHON, OMIT
 from butables.api.models.columns import as_names, pick_columns, read_factor, read_measurements
 from butables.api.models.contrasts import choose_groups, doubt_residuals, from_contrasts
 from butables.api.models.least_squares import Terms, fit_arms
@@ -18,10 +20,12 @@ from butables.api.results.control_result import ControlResult
 from butables.api.statistics import Request, Statistics, read_request
 from butables.methods.registry import AUTO, CONTROL
 from butables.storage.table import TablePath
-from butables.support.types import Bools, Floats, Ints
+from butables.support.messages import message_of
+from butables.support.types import Bools, Floats
 
-_ROBUST_FIT = "give a statsmodels fit with robust errors to against_control_from_model"
-_LOGISTIC_FIT = "Fit a logistic model in statsmodels, and give it to against_control_from_model"
+_FROM_MODEL = "against_control_from_model" + IN_PYTHON
+_ROBUST_FIT = "give a statsmodels fit with robust errors to " + _FROM_MODEL
+_LOGISTIC_FIT = "Fit a logistic model in statsmodels, and give it to " + _FROM_MODEL
 
 
 def against_control_from_data(
@@ -44,9 +48,11 @@ def against_control_from_data(
 ) -> ControlResult:
     """Test arms against one control from a long data frame, adjusting for blocks and covariates.
 
-    With neither, the result is that of `against_control`, or of `against_control_from_counts` for
-    true and false. With either, an additive linear model is fitted by least squares. Its errors
-    must be independent and roughly normal, with one variance.
+    With neither, the tests are those of `against_control`, or of `against_control_from_counts` for
+    true and false, but the default method is "auto": where those functions refuse a design that
+    BU's table does not cover, this one takes the step-down test. With either, an additive linear
+    model is fitted by least squares. Its errors must be independent and roughly normal, with one
+    variance.
 
     Parameters
     ----------
@@ -120,7 +126,7 @@ def against_control_from_data(
     ...     "dose": ["none", "low", "high"] * 4,
     ...     "signal": [4.1, 4.4, 5.0, 6.0, 5.8, 7.1, 2.9, 3.2, 3.7, 5.2, 5.1, 6.3],
     ... }
-    >>> result = against_control_from_data(
+    >>> result = butables.against_control_from_data(
     ...     trial, value="signal", group="dose", control="none", blocks="day"
     ... )
     >>> result.labels, result.reject.tolist(), result.df
@@ -153,10 +159,9 @@ def against_control_from_data(
 
     rows = np.flatnonzero(is_chosen & ~np.any(list(gaps.values()), axis=0))
     rows = rows[np.argsort(member[rows], kind="stable")]
-    values, member = values[rows], member[rows]
-    sizes = np.bincount(member, minlength=len(places))[None].astype(float)
+    values, sizes = values[rows], np.bincount(member[rows], minlength=len(places))[None] * 1.0
     if is_boolean:
-        statistics = compare_counts(groups, _totals(values, member, sizes), sizes, request)
+        statistics = compare_counts(groups, totals(values, sizes), sizes, request)
     elif not (blocks or covariates):
         statistics = compare_samples(groups, values, sizes, request)
     else:
@@ -164,7 +169,7 @@ def against_control_from_data(
             {name: column[rows] for name, column in factors.items()},
             {name: column[rows] for name, column in numbers.items()},
         )
-        statistics = _compare_adjusted(groups, values, member, sizes, terms, request)
+        statistics = compare_adjusted(groups, values, sizes, terms, request)
     return decide_arms(statistics, request)
 
 
@@ -173,38 +178,27 @@ def _refuse_missing(gaps: dict[object, Bools], nan_policy: str) -> None:
         if nan_policy != "omit" and is_missing.any():
             raise ValueError(
                 f"data[{name!r}][{is_missing.argmax()}] is missing. "
-                'Use nan_policy="omit" to leave such rows out'
+                "Use " + OMIT + " to leave such rows out"
             )
 
 
 def _refuse_mismatch(value: object, is_boolean: bool, is_adjusted: bool, equal_var: bool) -> None:
     counts = f"{value!r} holds true and false, which are tested as counts, and counts take no"
     if is_boolean and is_adjusted:
-        raise ValueError(f"{counts} blocks or covariates. {_LOGISTIC_FIT}")
+        raise ValueError(f"{counts} blocks or covariates. " + _LOGISTIC_FIT)
     if is_boolean and not equal_var:
-        raise ValueError(f"{counts} Welch's tests. Leave out equal_var=False")
+        raise ValueError(f"{counts} Welch's tests. Leave out " + WELCH)
     if is_adjusted and not equal_var:
         raise ValueError(
-            "Welch's tests take no blocks or covariates. "
-            f"Leave out equal_var=False, or {_ROBUST_FIT}"
+            "Welch's tests take no blocks or covariates. Leave out " + WELCH + ", or " + _ROBUST_FIT
         )
 
 
-def _compare_adjusted(
-    groups: Groups, values: Floats, member: Ints, sizes: Floats, terms: Terms, request: Request
+def compare_adjusted(
+    groups: Groups, values: Floats, sizes: Floats, terms: Terms, request: Request
 ) -> Statistics:
-    is_tested = sizes[0, 1:] > 0
-    if not sizes[0, 0]:
-        raise ValueError(f"{groups.name(0)} has no complete row, so no arm can be tested")
-    if not is_tested.any():
-        raise ValueError("no arm has data to compare with the control")
-    fit = fit_arms(groups, values, member, terms)
-    if np.isin(values, (0, 1)).all():
-        events, cause = _totals(values, member, sizes), "These values are all 0 or 1. "
-        doubt_few_events(groups, events, sizes, np.array([True]), cause, _LOGISTIC_FIT)
-    else:
-        freedom = _freedom(len(values), terms)
-        doubt_residuals(groups, fit.residuals, member, freedom, fit.df, _ROBUST_FIT)
+    """One family's linear model. `values` and `terms` hold the rows of one group after another."""
+    member = np.arange(sizes.size).repeat(sizes[0].astype(np.intp))
     basis = Basis(
         "additive effects, and independent normal errors of one variance",
         False,
@@ -212,8 +206,22 @@ def _compare_adjusted(
         Scale("adjusted_means"),
         f"a linear model with {terms.words()}",
     )
-    contrasts = fit.estimates, fit.errors, fit.correlation
-    return from_contrasts(groups, is_tested, contrasts, float(fit.df), basis, request)
+    outcomes = summarise(values, sizes).outcomes(sizes)
+    try:
+        fit = fit_arms(groups, values, member, terms)
+    except ValueError as error:
+        cause = message_of(error)
+        groups.refuse(np.array([True]), request.nan_policy, lambda _: cause)
+        gaps = np.full((1, sizes.size - 1), np.nan)
+        return as_statistics(groups, request, gaps, gaps, gaps[:, :1], basis, gaps, gaps, outcomes)
+    if np.isin(values, (0, 1)).all():
+        events, remark = totals(values, sizes), "These values are all 0 or 1. "
+        doubt_few_events(groups, events, sizes, np.array([True]), remark, _LOGISTIC_FIT)
+    else:
+        freedom = _freedom(len(values), terms)
+        doubt_residuals(groups, fit.residuals, member, freedom, fit.df, _ROBUST_FIT)
+    contrasts, is_tested = (fit.estimates, fit.errors, fit.correlation), sizes[0, 1:] > 0
+    return from_contrasts(groups, is_tested, contrasts, float(fit.df), basis, request, outcomes)
 
 
 def _freedom(rows: int, terms: Terms) -> Floats:
@@ -222,7 +230,3 @@ def _freedom(rows: int, terms: Terms) -> Floats:
     for codes in terms.blocks.values():
         freedom = np.minimum(freedom, 1 - 1 / np.bincount(codes)[codes])
     return freedom
-
-
-def _totals(terms: Floats, member: Ints, sizes: Floats) -> Floats:
-    return np.bincount(member, terms, sizes.size)[None].astype(float)

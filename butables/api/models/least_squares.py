@@ -41,7 +41,10 @@ class Fit(NamedTuple):
 
 def fit_arms(groups: Groups, values: Floats, member: Ints, terms: Terms) -> Fit:
     """For the arms that occur in `member`, which holds each row's group, 0 for the control."""
-    arms = np.unique(member)[1:]
+    if not (member == 0).any():
+        raise ValueError(f"{groups.name(0)} has no complete row, so no arm can be tested")
+    if not len(arms := np.unique(member)[1:]):
+        raise ValueError("no arm has data to compare with the control")
     dummies, lengths = _standardised(1.0 * (member[:, None] == arms))
     response, (unit,) = _standardised(values[:, None])
     adjusted, rank = _adjusted(np.hstack([dummies, response]), terms)
