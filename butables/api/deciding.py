@@ -10,10 +10,11 @@ from butables.api.statistics import Request, Statistics
 from butables.design.arms import Arms, ArmsByFamily
 from butables.design.nulls import KnownCorrelation
 from butables.errors import TableRangeError
-from butables.methods.base import Method
 from butables.methods.registry import AUTO
+from butables.methods.statistics.base import SignedMethod
 from butables.methods.statistics.by_family import ByFamily
 from butables.methods.statistics.dispatch import method_for_null
+from butables.support.messages import message_of, named
 
 
 def decide(
@@ -34,7 +35,7 @@ def decide_arms(statistics: Statistics, request: Request) -> ControlResult:
 
 def _for_one_design(
     statistics: Statistics, null: Arms | KnownCorrelation, request: Request
-) -> Method:
+) -> SignedMethod:
     if request.method != AUTO:
         return method_for_null(request.method, null, request.alpha, request.tables)
     try:
@@ -42,13 +43,13 @@ def _for_one_design(
     except TableRangeError as error:
         name = "step-down-dunnett" if isinstance(null, Arms) else "step-down-max-t"
         method = method_for_null(name, null, request.alpha, None)
-        message = f"{name} was used in place of BU, because {error}"
+        message = f"{name} was used in place of BU, because " + message_of(error)
         every = np.ones(len(statistics.t.rows), bool)
         warn_of_families(statistics.t.layout, every, "beyond the table", lambda _: message)
         return method
 
 
-def _by_family(statistics: Statistics, arms: ArmsByFamily, request: Request) -> Method:
+def _by_family(statistics: Statistics, arms: ArmsByFamily, request: Request) -> SignedMethod:
     tested = statistics.tested_families
     method = ByFamily.chosen(request.method, arms, tested, request.alpha, request.tables)
 
@@ -56,19 +57,23 @@ def _by_family(statistics: Statistics, arms: ArmsByFamily, request: Request) -> 
         try:
             method_for_null("bu", arms.of_family(row), request.alpha, request.tables)
         except TableRangeError as error:
-            return str(error)
+            return message_of(error)
         raise AssertionError("the table covers this family")
 
     layout, beyond = statistics.t.layout, method.needs_fallback
     if request.method == "bu" and beyond.any():
         row = int(beyond.argmax())
         raise TableRangeError(
-            f"family {layout.family_name(row)}: {why(row)} The method auto uses it where needed."
+            f"family {layout.family_name(row)}: "
+            + why(row)
+            + " "
+            + named("method", AUTO)
+            + " uses it where needed."
         )
     warn_of_families(
         layout,
         beyond,
         "beyond the table",
-        lambda row: f"step-down-dunnett was used in place of BU, because {why(row)}",
+        lambda row: "step-down-dunnett was used in place of BU, because " + why(row),
     )
     return method

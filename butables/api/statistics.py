@@ -12,7 +12,7 @@ from butables.design.arms import ArmsByFamily
 from butables.design.checks import check_choice, number_within, probability, true_or_false
 from butables.design.nulls import KnownCorrelation, SignedNull
 from butables.design.statistics import orient, read_sides, z_of_t
-from butables.methods.registry import AUTO, read_method
+from butables.methods.registry import default_method, read_method
 from butables.storage.table import TablePath
 from butables.support.types import Bools, Floats
 
@@ -30,13 +30,15 @@ class Statistics(NamedTuple):
     # Where each statistic has its own variance estimate. `null` is then that of their z-scores.
     own_df: Floats | None = None
     outcomes: Outcomes | None = None
+    # The small-sample warnings that a fitted model raised, which its certificate repeats.
+    fit_warnings: tuple[str, ...] = ()
 
     @property
     def tested_families(self) -> Bools:
         return np.asarray(~np.isnan(self.t.rows).all(axis=1))
 
     def oriented(self, alternative: str) -> Families:
-        """What a method decides."""
+        """The statistics as methods take them: on the null's scale, and small if significant."""
         t = self.t.rows if self.own_df is None else z_of_t(self.t.rows, self.own_df)
         return self.t._replace(rows=orient(t, alternative))
 
@@ -90,15 +92,20 @@ def read_request(
     tables: TablePath | None,
     margin: float = 0.0,
     equal_var: bool = True,
+    *,
+    is_model: bool = False,
+    is_counts: bool = False,
 ) -> Request:
-    """`given` is the registry's name for the input. With no method it is BU, or auto for Welch."""
+    """`given` is the registry's name for the input. The keywords bear on the default method."""
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     equal_var = true_or_false("equal_var", equal_var)
+    margin = number_within("margin", margin, -math.inf, math.inf, ends=False)
     if method is None:
-        method = "bu" if equal_var else AUTO
+        method = default_method(
+            given, is_model=is_model, equal_var=equal_var, is_counts=is_counts, margin=margin
+        )
     name, alpha = read_method(method, given), probability("alpha", alpha)
     read_sides(alternative)
-    margin = number_within("margin", margin, -math.inf, math.inf, ends=False)
     return Request(name, alpha, alternative, nan_policy, tables, margin, equal_var)
 
 

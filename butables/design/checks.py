@@ -73,14 +73,16 @@ def design_effect(theta: Any) -> float:
     is_range = isinstance(theta, list | tuple) or np.ndim(theta) > 0
     if is_range and len(theta) != 2:
         raise ValueError(
-            f"theta has {len(theta)} values; expected one number or a pair (lo, hi). "
+            named("theta") + f" has {len(theta)} values; expected one number or a pair (lo, hi). "
             "One theta per hypothesis needs a generated table for an unequal design."
         )
     ends = [real_number("theta", end) for end in (theta if is_range else [theta])]
     if not all(math.isfinite(end) and end != 0 for end in ends):
-        raise ValueError(f"theta is {theta}; expected a finite effect other than 0")
+        raise ValueError(named("theta") + f" is {theta}; expected a finite effect other than 0")
     if min(ends) < 0 < max(ends):
-        raise ValueError(f"theta is {theta}, a range that includes 0; give both ends one sign")
+        raise ValueError(
+            named("theta") + f" is {theta}, a range that includes 0; give both ends one sign"
+        )
     return -min(map(abs, ends))
 
 

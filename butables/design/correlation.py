@@ -7,6 +7,7 @@ import numpy as np
 
 from butables.design.limits import MAX_CORRELATED_K
 from butables.support.labels import read_labels
+from butables.support.messages import named
 from butables.support.types import Floats
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -16,7 +17,9 @@ SMALLEST_EIGENVALUE = 0.02
 _ROUNDING = 1e-8
 _FITTED_ROUNDING = 1e-5  # a fit inverts a matrix, which loses digits
 _NAME = "the correlation matrix"
-_ANY_DEPENDENCE = "The method holm, given the tests' p-values, is valid under any dependence"
+_ANY_DEPENDENCE = (
+    "Given the tests' p-values, " + named("method", "holm") + " is valid under any dependence"
+)
 
 
 def read_matrix(given: Any) -> Matrix:
@@ -120,4 +123,4 @@ def _entry(matrix: Floats, i: int, j: int) -> str:
 
 
 def _refuse(cause: str, name: str = _NAME) -> NoReturn:
-    raise ValueError(f"{name} {cause}. {_ANY_DEPENDENCE}")
+    raise ValueError(f"{name} {cause}. " + _ANY_DEPENDENCE)

@@ -23,7 +23,7 @@ class Method(ABC):
     prior: float | None = None
     table_id: str | None = None
     largest_alpha = 1.0  # an adjusted value of 1 that is a bound says only: above this
-    # A method that tells hypotheses apart needs the gaps left in place, as NaN.
+    # Whether rows reach the method with NaN at their gaps. If not, the gaps are closed first.
     takes_gaps = False
 
     def for_rows(self, rows: slice | Ints) -> "Method":
@@ -31,6 +31,11 @@ class Method(ABC):
         return self
 
     def of_family(self, row: int) -> "Method":
+        return self
+
+    @property
+    def whole(self) -> "Method":
+        """The method for the whole family, where only some of its p-values were given."""
         return self
 
     def adopt(self, design: Design, table_id: str) -> None:

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from butables.design.checks import check_choice
 from butables.methods.base import Method
+from butables.support.messages import named
 
 # The inputs that a method can take.
 P_VALUES = "p-values"
@@ -54,11 +55,12 @@ class Record(NamedTuple):
     assumption: str = ""  # of p-values; a table or a null model may state its own
     aliases: tuple[str, ...] = ()
     on_p_values: str = "pvalues.classical:Classical"
-    on_statistics: str = ""  # if none, the statistics are decided through their p-values
+    on_statistics: str = ""  # if none, and no table is used, their p-values decide them
     uses_table: bool = False
     has_intervals: bool = False
     one_design_at_a_time: bool = False
     citation_on_statistics: str = ""
+    order: Literal["single", "down", "up", "other"] = "other"  # of its steps
 
 
 _RECORDS = (
@@ -69,7 +71,6 @@ _RECORDS = (
         _SCORED_SETS,
         INDEPENDENCE,
         on_p_values="pvalues.tabulated:BottomUp",
-        on_statistics="statistics.bottom_up:bottom_up",
         uses_table=True,
         citation_on_statistics=f"the Bottom-Up procedure ({_PAPER}), with its authors' score for "
         "correlated one-sided tests and butables' extension of it to two sides, an estimated "
@@ -95,6 +96,7 @@ _RECORDS = (
         (CONTROL,),
         SINGLE_STEP,
         on_statistics="statistics.max_t:SingleStep",
+        order="single",
         has_intervals=True,
     ),
     Record(
@@ -103,6 +105,7 @@ _RECORDS = (
         (CONTROL,),
         STEP_DOWN,
         on_statistics="statistics.max_t:StepDown",
+        order="down",
     ),
     Record(
         "step-up-dunnett",
@@ -111,6 +114,7 @@ _RECORDS = (
         STEP_UP,
         on_statistics="statistics.dunnett:StepUp",
         one_design_at_a_time=True,
+        order="up",
     ),
     Record(
         "max-t",
@@ -118,6 +122,7 @@ _RECORDS = (
         _CORRELATED,
         SINGLE_STEP,
         on_statistics="statistics.max_t:SingleStep",
+        order="single",
         has_intervals=True,
     ),
     Record(
@@ -126,6 +131,7 @@ _RECORDS = (
         (*_CORRELATED, GENERATED),
         STEP_DOWN,
         on_statistics="statistics.max_t:StepDown",
+        order="down",
     ),
     Record(
         "hommel",
@@ -142,8 +148,17 @@ _RECORDS = (
         STEP_UP,
         POSITIVE_DEPENDENCE,
         ("sh", "simes-hochberg"),
+        order="up",
     ),
-    Record("holm", "Holm's procedure (Holm, 1979)", _ANY_INPUT, STEP_DOWN, ANY_DEPENDENCE, ("h",)),
+    Record(
+        "holm",
+        "Holm's procedure (Holm, 1979)",
+        _ANY_INPUT,
+        STEP_DOWN,
+        ANY_DEPENDENCE,
+        ("h",),
+        order="down",
+    ),
     Record(
         "holm-sidak",
         "Holm's procedure with Sidak's critical values (Holm, 1979)",
@@ -151,6 +166,7 @@ _RECORDS = (
         STEP_DOWN,
         INDEPENDENCE,
         ("hs",),
+        order="down",
     ),
     Record(
         "sidak",
@@ -159,6 +175,7 @@ _RECORDS = (
         SINGLE_STEP,
         INDEPENDENCE,
         ("s",),
+        order="single",
     ),
     Record(
         "bonferroni",
@@ -167,6 +184,7 @@ _RECORDS = (
         SINGLE_STEP,
         ANY_DEPENDENCE,
         ("b", "bonf"),
+        order="single",
     ),
 )
 METHODS = {record.name: record for record in _RECORDS}
@@ -188,6 +206,23 @@ def compared_for(given: str) -> tuple[str, ...]:
     return tuple(name for name in methods_for(given) if name != "sidak")
 
 
+def default_method(
+    given: str,
+    *,
+    is_model: bool = False,
+    equal_var: bool = True,
+    is_counts: bool = False,
+    margin: float = 0.0,
+) -> str:
+    """The method of a caller who names none.
+
+    It is BU where the group sizes fix the correlations. Where a model or the data set them, the
+    caller cannot foresee whether the table covers them, so the choice is `AUTO`.
+    """
+    is_open = given == ESTIMATES or is_model or not equal_var or (is_counts and margin)
+    return AUTO if is_open else "bu"
+
+
 def read_method(method: str, given: str) -> str:
     """The method's name in lower case, if it takes this input."""
     name, choices = method.lower() if isinstance(method, str) else method, methods_for(given)
@@ -198,8 +233,13 @@ def read_method(method: str, given: str) -> str:
             f"{name} needs independent tests, and these are correlated; "
             f"expected one of {', '.join(choices)}"
         )
-    option = "for signed statistics, method" if given == GENERATED else "method"
-    check_choice(option, name if name in choices else method, choices)
+    if given == GENERATED and name not in choices:
+        raise ValueError(
+            "for signed statistics, "
+            + named("method")
+            + f" is {method!r}; expected one of {', '.join(choices)}"
+        )
+    check_choice("method", name if name in choices else method, choices)
     return name
 
 

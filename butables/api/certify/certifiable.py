@@ -1,6 +1,6 @@
 """The `certify` method that results, procedures and plans share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -63,3 +63,8 @@ class Certifiable:
         from butables.api.certify.run import certify
 
         return certify(self._subject(), confidence, tolerance, draws, seed, progress)
+
+
+def design_key(holder: Certifiable) -> Hashable:
+    """Equal for two results, procedures or plans exactly if one certificate serves both."""
+    return holder._subject().key

@@ -11,6 +11,7 @@ from butables.api.certify.counting import Count, Subset
 from butables.api.certify.subsets import cover
 from butables.api.certify.wording import Subject, describe_coverage, repeating_call
 from butables.design.checks import count_within, number_within, probability
+from butables.methods.base import SymmetricMethod
 from butables.support.memory import keep_freed_blocks
 from butables.version import __version__
 
@@ -38,7 +39,7 @@ def certify(
     coverage = cover(method, tested)
     counts = coverage.counts
     if draws is None:
-        is_fine = method.design is not None and not method.takes_gaps
+        is_fine = method.design is not None and isinstance(method, SymmetricMethod)
         draws = _default_draws(counts, _FINE_ERROR if is_fine else _USUAL_ERROR)
     draws = count_within("draws", draws, 1, _MOST_DRAWS)
 

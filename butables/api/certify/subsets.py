@@ -21,12 +21,12 @@ from butables.design.arms import Arms
 from butables.design.limits import MAX_ARMS
 from butables.design.model import subsets_at
 from butables.design.nulls import INDEPENDENT, Equicorrelated
-from butables.methods.base import Method
+from butables.methods.base import Method, SymmetricMethod
 from butables.methods.pvalues.classical import Classical
 from butables.methods.pvalues.subset_labels import positions_in_table
 from butables.methods.pvalues.tabulated import BottomUp
 from butables.methods.pvalues.unequal_effects import Unequal
-from butables.methods.registry import METHODS, SINGLE_STEP, STEP_DOWN
+from butables.methods.registry import METHODS
 from butables.methods.statistics.classical import ClassicalOnStatistics
 from butables.methods.statistics.subset_test import ScoredSubsets
 from butables.rules.subsets.closure import Masks
@@ -58,7 +58,7 @@ def cover(method: Any, tested: Subset) -> Coverage:
         return Coverage([], True, True)
     if isinstance(method, Unequal):
         return _unequal_effects(method, tested)
-    if method.takes_gaps:
+    if not isinstance(method, SymmetricMethod):
         return _on_statistics(method, tested)
     sizes, null = _sizes(method.k), method.design.null if method.design else INDEPENDENT
     alone = {k: _alone(method, k) for k in sizes}
@@ -148,10 +148,7 @@ def _rejects_alone(
     def by_statistics(draws: Draws, rows: Ints, place: int) -> Bools:
         return np.asarray(method.reject(alone(draws.t[rows], subsets[place])).any(axis=1))
 
-    if len(subsets) > _MOST_SUBSETS_DECIDED and METHODS[method.name].steps in (
-        SINGLE_STEP,
-        STEP_DOWN,
-    ):
+    if len(subsets) > _MOST_SUBSETS_DECIDED and METHODS[method.name].order in ("single", "down"):
         # The first step settles whether anything is rejected, and it has one critical value.
         families = np.array([alone(np.ones(method.k), subset) for subset in subsets])
         critical = np.nanmin(method.critical(families), axis=1)

@@ -1,15 +1,17 @@
 """What a certificate says of its design, and the call that sets that design up again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from butables.api.certify.counting import Subset
 from butables.api.certify.subsets import Coverage
 from butables.api.results.explain import counted, tuning
+from butables.api.statistics import Statistics
 from butables.design.arms import Arms
 from butables.design.nulls import INDEPENDENT
+from butables.methods.pvalues.unequal_effects import Unequal
 from butables.methods.registry import METHODS
 from butables.methods.statistics.generated_matrix import BottomUpCorrelated
 from butables.storage.table import CONTROL_NAME, SHIPPED_NAME, load_table
@@ -17,6 +19,8 @@ from butables.support.labels import is_labelled
 from butables.support.types import Labels
 
 _LARGEST_EXACT_SIZE, _ROUNDED_SIZE = 10**7, 10**12
+# The same tests, under the names that `apply_estimates` takes.
+_FOR_ANY_MATRIX = {"dunnett": "max-t", "step-down-dunnett": "step-down-max-t"}
 
 
 class Subject(NamedTuple):
@@ -27,6 +31,22 @@ class Subject(NamedTuple):
     labels: Labels = None
     alternative: str = ""  # none for p-values
     approximations: tuple[str, ...] = ()  # by which the data stand for the null that is drawn
+    statistics: Statistics | None = None  # those of the analysis, if there was one
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for two subjects exactly if one certificate serves both."""
+        method = self.method
+        options = method.name, method.alpha, method.table_id, method.design, method.theta
+        null = method.null if self.alternative else None
+        return options, null, self.alternative, tuple(self.tested), self.matched_labels
+
+    @property
+    def matched_labels(self) -> tuple[str, ...]:
+        """The labels, if a generated table finds its hypotheses by them."""
+        if isinstance(self.method, Unequal | BottomUpCorrelated) and is_labelled(self.labels):
+            return tuple(map(str, self.labels))
+        return ()
 
     def named(self, subset: Subset) -> tuple[str, ...]:
         return tuple(str(self.labels[i]) if self.labels else f"H{i + 1}" for i in subset)
@@ -95,11 +115,13 @@ def repeating_call(subject: Subject, options: dict[str, Any]) -> str:
     if not subject.alternative:
         function, value = "apply", 0.5
         given |= _design_options(method)
-        width = method.entry.k if method.takes_gaps else width
+        width = method.entry.k if isinstance(method, Unequal) else width
     elif isinstance(method, BottomUpCorrelated):
         function = "apply_statistics"
     else:
         function, design = _null_options(method.null)
+        if function == "apply_estimates":
+            given["method"] = _FOR_ANY_MATRIX.get(method.name, method.name)
         given |= design | {"alternative": subject.alternative, "df": method.null.df}
     values = f"[{value}] * {width}"
     if len(tested) < width:
@@ -107,9 +129,8 @@ def repeating_call(subject: Subject, options: dict[str, Any]) -> str:
             repr([value if i in tested else None for i in range(width)]),
             "omit",
         )
-    is_matched = function in ("apply", "apply_statistics") and method.takes_gaps
-    if is_matched and is_labelled(subject.labels):
-        given["labels"] = list(map(str, subject.labels))
+    if subject.matched_labels:
+        given["labels"] = list(subject.matched_labels)
     arguments, note = f"{values}, {_spelled(given)}", ""
     shipped = load_table(None, CONTROL_NAME if subject.alternative else SHIPPED_NAME)
     if method.table_id not in (None, shipped.table_id):
@@ -122,7 +143,7 @@ def repeating_call(subject: Subject, options: dict[str, Any]) -> str:
 
 def _design_options(method: Any) -> dict[str, Any]:
     options = {"objective": method.objective, "prior": method.prior}
-    if not method.takes_gaps and not method.theta_prior:
+    if not isinstance(method, Unequal) and not method.theta_prior:
         options["theta"] = method.theta
     return {name: value for name, value in options.items() if value is not None}
 

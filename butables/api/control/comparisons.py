@@ -11,6 +11,7 @@ from butables.api.control.groups import Groups
 from butables.api.statistics import Request, Statistics, with_gaps
 from butables.design.arms import ArmsByFamily
 from butables.design.nulls import SharedControl
+from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
 ARMS = Basis(SharedControl.assumption, False)
@@ -86,8 +87,9 @@ def without_missing(
                 return f"{groups.name(0)} has no {what}, so no arm can be tested"
             if request.nan_policy != "omit" and lacking[i].any():
                 return (
-                    f"{groups.name(lacking[i].argmax())} has no {what}. "
-                    'Use nan_policy="omit" to leave it untested'
+                    f"{groups.name(lacking[i].argmax())} has no {what}. Use "
+                    + named("nan_policy", "omit")
+                    + " to leave it untested"
                 )
         return "no arm has data to compare with the control"
 

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from butables.methods.base import Method
 from butables.methods.pvalues.classical import Classical
 from butables.methods.pvalues.tabulated import Tabulated
+from butables.methods.pvalues.unequal_effects import Unequal
+from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
 # Beyond this, a float cannot tell n from n - 1.
@@ -19,13 +21,14 @@ def partly_given(method: Method, given: int) -> Method:
     """`method`, for rows that hold only `given` of a family's p-values."""
     if given == method.k:
         return method
-    if method.takes_gaps:
+    if isinstance(method, Unequal):
         raise ValueError(
-            "this table tells its hypotheses apart, so n cannot stand for some of them; "
-            "give a p-value of 1 for each that is not at hand"
+            "this table tells its hypotheses apart, so "
+            + named("n")
+            + " cannot stand for some of them; give a p-value of 1 for each that is not at hand"
         )
     if method.k > LARGEST_N:
-        raise ValueError(f"n is {method.k}; expected at most 2**53")
+        raise ValueError(named("n") + f" is {method.k}; expected at most 2**53")
     return method if isinstance(method, Classical) else _Filled(method)
 
 
@@ -38,6 +41,10 @@ class _Filled(Method):
         self.largest_alpha = whole.largest_alpha
         self.k, self.alpha, self.theta = whole.k, whole.alpha, whole.theta
         self._whole = whole
+
+    @property
+    def whole(self) -> Method:
+        return self._whole
 
     def reject(self, p: Floats) -> Bools:
         return self._run(self._whole.reject, p)

@@ -10,13 +10,17 @@ from butables.errors import TableRangeError
 from butables.methods.pvalues.settings import Settings
 from butables.storage.surface import Surface
 from butables.storage.table import Entry, Table
+from butables.support.messages import named
 from butables.support.types import Floats
 
 # Two values this close, relatively, differ by rounding alone.
 _ROUNDING = 1e-9
 _ANY_SIZE = (
-    " The methods holm (any dependence) and hommel (independence or positive dependence) "
-    "need no table and take a family of any size."
+    " "
+    + named("method", "holm")
+    + " (any dependence) and "
+    + named("method", "hommel")
+    + " (independence or positive dependence) need no table and take a family of any size."
 )
 _UNEQUAL_REMEDY = (
     "Run `butables generate --thetas` again with the --objective and --prior you want."
@@ -49,7 +53,7 @@ def find_entry(table: Table, settings: Settings, k: int) -> Entry:
     held = ", ".join(table.designs)
     first = entries[0]
     remedy = _remedy(settings, k, first.design) if isinstance(first, Surface) else _UNEQUAL_REMEDY
-    raise TableRangeError(f"the table has no design for {wanted}. It holds: {held}. {remedy}")
+    raise TableRangeError(f"the table has no design for {wanted}. It holds: {held}. " + remedy)
 
 
 def locate(surface: Surface, settings: Settings, k: int) -> tuple[float, float]:
@@ -58,7 +62,9 @@ def locate(surface: Surface, settings: Settings, k: int) -> tuple[float, float]:
 
     def refuse(name: str, value: float, covered: str, other_way: str = "") -> NoReturn:
         raise TableRangeError(
-            f"{name} is {value!r}; the table covers {covered}. {_remedy(settings, k, design)}"
+            named(name)
+            + f" is {value!r}; the table covers {covered}. "
+            + _remedy(settings, k, design)
             + other_way
         )
 
@@ -84,7 +90,12 @@ def locate(surface: Surface, settings: Settings, k: int) -> tuple[float, float]:
 def refuse_effect(settings: Settings, reason: str) -> None:
     """Refuse a theta or power for a table whose effects were fixed when it was generated."""
     if settings.theta is not None or settings.power is not None:
-        raise ValueError(f"the table was generated for {reason}, so it takes no theta or power")
+        raise ValueError(
+            f"the table was generated for {reason}, so it takes no "
+            + named("theta")
+            + " or "
+            + named("power")
+        )
 
 
 def _nearest(axis: Floats, value: float, design: Design) -> float:
@@ -129,4 +140,4 @@ def _remedy(settings: Settings, k: int, like: Design) -> str:
         + (f" --method {method}" if method != "bu" else "")
         + like.null.generate_flags
     )
-    return f"To cover it, run `{command}` and give FILE as `tables`."
+    return f"To cover it, run `{command}` and give FILE as " + named("tables") + "."

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from butables.design.checks import check_choice, design_effect, probability
 from butables.design.model import DEFAULT_POWER, OBJECTIVE_WEIGHTS, OBJECTIVES
 from butables.methods.registry import P_VALUES, read_method
+from butables.support.messages import named
 
 Theta = float | Sequence[float] | None
 
@@ -32,7 +33,12 @@ def read_settings(
     method = read_method(method, P_VALUES)
     check_choice("objective", objective, OBJECTIVES)
     if theta is not None and power is not None:
-        raise ValueError(f"theta is {theta} and power is {power}; give one or the other")
+        raise ValueError(
+            named("theta")
+            + f" is {theta} and "
+            + named("power")
+            + f" is {power}; give one or the other"
+        )
     return Settings(
         method,
         probability("alpha", alpha),

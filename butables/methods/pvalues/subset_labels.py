@@ -11,6 +11,7 @@ from butables.rules.subsets.unequal_effects import closed_test
 from butables.storage.subset_design import SubsetDesign
 from butables.support.caller import warn_caller
 from butables.support.labels import check_one_order, is_labelled, matching_order, quoted, unmatched
+from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
 
@@ -40,7 +41,7 @@ def warn_of_unused_labels(entry: SubsetDesign, given: Sequence[object]) -> None:
         warn_caller(
             f"the table has no labels, so its {own} were matched to the hypotheses by position: "
             f"the first to {given[0]!r}, and so on. Generate it with labels to match by name, "
-            "or give `labels` to confirm this order",
+            "or give " + named("labels") + " to confirm this order",
             FamilyWarning,
         )
 

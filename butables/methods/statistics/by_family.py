@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from butables.design.arms import Arms, ArmsByFamily
-from butables.methods.base import Method
 from butables.methods.registry import AUTO, METHODS
+from butables.methods.statistics.base import SignedMethod
 from butables.methods.statistics.bottom_up import bottom_up, covered
 from butables.methods.statistics.dispatch import method_on_surface
 from butables.storage.surface import Surface
@@ -18,13 +18,13 @@ from butables.support.types import Bools, Floats, Ints
 FALLBACK = "step-down-dunnett"
 
 
-class ByFamily(Method):
+class ByFamily(SignedMethod):
     """Keeps the designs alone, and sets a method up for one block of families at a time.
 
     The families that are `needs_fallback` are decided by `FALLBACK`, and the rest by `first`.
     """
 
-    takes_gaps = True
+    null: ArmsByFamily
     assumption = ""  # the statistics state it
 
     def __init__(
@@ -69,7 +69,7 @@ class ByFamily(Method):
         null, beyond = self.null.of_rows(rows), self.needs_fallback[rows]
         return ByFamily(self.first, null, beyond, self.alpha, self.surface, self.table_id)
 
-    def of_family(self, row: int) -> Method:
+    def of_family(self, row: int) -> SignedMethod:
         name = FALLBACK if self.needs_fallback[row] else self.first
         return self._set_up(name, self.null.of_family(row))
 
@@ -92,7 +92,10 @@ class ByFamily(Method):
         return critical
 
     def _run(
-        self, operation: Callable[[Method], Callable[..., Any]], kind: type, *blocks: NDArray[Any]
+        self,
+        operation: Callable[[SignedMethod], Callable[..., Any]],
+        kind: type,
+        *blocks: NDArray[Any],
     ) -> NDArray[Any]:
         outcome: NDArray[Any] = np.empty(blocks[0].shape, kind)
         for name, chosen in ((self.first, ~self.needs_fallback), (FALLBACK, self.needs_fallback)):
@@ -106,5 +109,5 @@ class ByFamily(Method):
                 outcome[rows] = operation(method)(*(block[rows] for block in blocks))
         return outcome
 
-    def _set_up(self, name: str, null: Arms | ArmsByFamily) -> Method:
+    def _set_up(self, name: str, null: Arms | ArmsByFamily) -> SignedMethod:
         return method_on_surface(name, null, self.alpha, self.surface, self.table_id)

@@ -8,16 +8,14 @@ from butables.design.nulls import KnownCorrelation, SignedNull
 from butables.methods.base import Method
 from butables.methods.pvalues.classical import Classical
 from butables.methods.registry import ANY_DEPENDENCE, METHODS, POSITIVE_DEPENDENCE
+from butables.methods.statistics.base import SignedMethod
+from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
 _ROUNDING = 1e-9
 
 
-class ClassicalOnStatistics(Method):
-    """Arrays hold oriented statistics, NaN at gaps."""
-
-    takes_gaps = True
-
+class ClassicalOnStatistics(SignedMethod):
     def __init__(self, name: str, null: SignedNull, alpha: float) -> None:
         self.name, self.null, self.k, self.alpha = name, null, null.k, alpha
         self.assumption = METHODS[name].assumption
@@ -63,7 +61,11 @@ def _check_dependence(name: str, matrix: Floats, sides: int) -> None:
     if not is_valid:
         raise ValueError(
             f"{name} is not known to keep the error rate under these correlations: it needs "
-            f"{needs}. The methods step-down-max-t and holm are valid under any"
+            f"{needs}. Both "
+            + named("method", "step-down-max-t")
+            + " and "
+            + named("method", "holm")
+            + " are valid under any"
         )
 
 

@@ -9,12 +9,15 @@ from butables.design.arms import ArmsByFamily
 from butables.design.nulls import KnownCorrelation, SharedControl
 from butables.errors import TableRangeError
 from butables.storage.surface import Surface
+from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
-MATRIX_REMEDY = (
-    "The method step-down-max-t has no such limit. For up to six tests that are not nearly "
+_MATRIX_REMEDY = (
+    named("method", "step-down-max-t")
+    + " has no such limit. For up to six tests that are not nearly "
     "singular, BU can also be used from a generated table."
 )
+_ARMS_REMEDY = named("method", "step-down-dunnett") + " has no such limit."
 _PRECISION = "(a group's precision is its size over its variance)"
 # Two values this close, relatively, differ by rounding alone.
 _ROUNDING = 1e-9
@@ -35,11 +38,11 @@ def covered_families(surface: Surface, arms: ArmsByFamily, alpha: float) -> Bool
 
 def check_arms(surface: Surface, arms: ArmsByFamily, alpha: float) -> None:
     limits = _limits_on_arms(surface, arms, alpha)
-    _refuse_first(limits, "for a shared control", "The method step-down-dunnett has no such limit.")
+    _refuse_first(limits, "for a shared control", _ARMS_REMEDY)
 
 
 def check_matrix(surface: Surface, null: KnownCorrelation, alpha: float) -> None:
-    _refuse_first(_limits_on_matrix(surface, null, alpha), "of thresholds", MATRIX_REMEDY)
+    _refuse_first(_limits_on_matrix(surface, null, alpha), "of thresholds", _MATRIX_REMEDY)
 
 
 def _refuse_first(limits: Iterator[_Limit], purpose: str, remedy: str) -> None:
@@ -48,7 +51,7 @@ def _refuse_first(limits: Iterator[_Limit], purpose: str, remedy: str) -> None:
             row = int(broken.argmax())
             where = f"in family {row + 1} of {broken.size}, " if broken.size > 1 else ""
             raise TableRangeError(
-                f"{where}{fact(row)}; BU's table {purpose} covers {covered}. {remedy}"
+                f"{where}{fact(row)}; BU's table {purpose} covers {covered}. " + remedy
             )
 
 

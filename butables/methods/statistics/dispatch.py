@@ -4,20 +4,21 @@ from functools import lru_cache
 
 from butables.design.arms import Arms
 from butables.design.nulls import KnownCorrelation, SignedNull
-from butables.methods.base import Method
 from butables.methods.pvalues.dispatch import CACHED_DESIGNS
 from butables.methods.registry import METHODS, constructor
-from butables.methods.statistics.bottom_up import bottom_up_on
+from butables.methods.statistics.base import SignedMethod
+from butables.methods.statistics.bottom_up import bottom_up, bottom_up_on
 from butables.methods.statistics.classical import ClassicalOnStatistics
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath
+from butables.support.messages import named
 
 
 def method_for_null(
     name: str, null: Arms | KnownCorrelation, alpha: float, tables: TablePath | None
-) -> Method:
+) -> SignedMethod:
     if METHODS[name].uses_table:
-        return constructor(METHODS[name].on_statistics)(null, alpha, tables)
+        return bottom_up(null, alpha, tables)
     return _cached(name, null, alpha)
 
 
@@ -27,23 +28,25 @@ def method_on_surface(
     alpha: float,
     surface: Surface | None,
     table_id: str | None,
-) -> Method:
+) -> SignedMethod:
     """With a table's surface already at hand, if the method needs one."""
     if surface is not None and table_id is not None and METHODS[name].uses_table:
         return bottom_up_on(surface, table_id, null, alpha)
     return method_without_table(name, null, alpha)
 
 
-def method_without_table(name: str, null: SignedNull, alpha: float) -> Method:
+def method_without_table(name: str, null: SignedNull, alpha: float) -> SignedMethod:
     record = METHODS[name]
     if not record.on_statistics:
         return ClassicalOnStatistics(name, null, alpha)
     if record.one_design_at_a_time and isinstance(null, KnownCorrelation):
         raise ValueError(
             f"{name} needs arms of equal size in a one-way layout; "
-            "step-down-dunnett takes any model"
+            + named("method", "step-down-dunnett")
+            + " takes any model"
         )
     method = constructor(record.on_statistics)(null, alpha)
+    assert isinstance(method, SignedMethod)
     method.name = name  # Dunnett's tests and max-T are the same tests
     return method
 

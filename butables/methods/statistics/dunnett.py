@@ -5,6 +5,7 @@ import numpy as np
 from butables.design.arms import Arms
 from butables.methods.statistics.max_t import OnStrengths
 from butables.rules.maximum import step_up
+from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
 
@@ -17,12 +18,15 @@ class StepUp(OnStrengths):
         super().__init__(arms, alpha)
         if len(set(arms.loadings)) > 1:
             raise ValueError(
-                "step-up-dunnett needs arms of equal size; step-down-dunnett takes any sizes"
+                "step-up-dunnett needs arms of equal size; "
+                + named("method", "step-down-dunnett")
+                + " takes any sizes"
             )
         if self.k > step_up.MOST_ARMS:
             raise ValueError(
                 f"step-up-dunnett takes up to {step_up.MOST_ARMS} arms, not {self.k}; "
-                "step-down-dunnett takes more"
+                + named("method", "step-down-dunnett")
+                + " takes more"
             )
         self._model = arms.loadings[0], arms.df, arms.sides
         self._values = step_up.critical_values(*self._model, self.k, alpha)

@@ -9,12 +9,13 @@ from butables.design.design import Design
 from butables.design.model import subsets_at
 from butables.design.nulls import KnownCorrelation
 from butables.errors import TableRangeError
-from butables.methods.base import Method
+from butables.methods.statistics.base import SignedMethod
 from butables.methods.statistics.dispatch import method_without_table
 from butables.methods.statistics.subset_test import ScoredSubsets
 from butables.rules.subsets.matrix_score import MatrixScore
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.table import Table
+from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
 
@@ -37,7 +38,9 @@ def first_design(table: Table) -> tuple[SubsetDesign, KnownCorrelation]:
 
 
 @lru_cache(maxsize=64)
-def correlated_method(name: str, table: Table, positions: tuple[int, ...], alpha: float) -> Method:
+def correlated_method(
+    name: str, table: Table, positions: tuple[int, ...], alpha: float
+) -> SignedMethod:
     """The method for rows whose columns stand at these positions in the table's matrix."""
     _, null = first_design(table)
     if name != "bu":
@@ -55,14 +58,18 @@ def correlated_method(name: str, table: Table, positions: tuple[int, ...], alpha
                 alpha,
             )
     raise TableRangeError(
-        f"alpha is {alpha!r}; the table covers only {', '.join(repr(e.alpha) for e in entries)}, "
+        named("alpha")
+        + f" is {alpha!r}; the table covers only {', '.join(repr(e.alpha) for e in entries)}, "
         "since thresholds by subset are never interpolated. Generate it again with this alpha. "
-        "The method step-down-max-t has no such limit."
+        + named("method", "step-down-max-t")
+        + " has no such limit."
     )
 
 
 class BottomUpCorrelated(ScoredSubsets):
     """The table's design, rearranged into the caller's order."""
+
+    null: KnownCorrelation
 
     def __init__(
         self,

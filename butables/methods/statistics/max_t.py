@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from butables.design.arms import Arms, ArmsByFamily
 from butables.design.nulls import KnownCorrelation, SharedControl, SignedNull
-from butables.methods.base import Method
+from butables.methods.statistics.base import SignedMethod
 from butables.rules.maximum.any_matrix import LargestStatistic
 from butables.rules.maximum.canonical import one_factor_loadings
 from butables.rules.maximum.dunnett import LargestArm, LargestArmByFamily, check_loadings
@@ -31,10 +31,9 @@ _LARGEST_FACTOR_LOADING = 0.999
 _CERTAIN = 1 - 1e-9
 
 
-class OnStrengths(Method):
+class OnStrengths(SignedMethod):
     """A method that goes by each statistic's strength, which is large where it is significant."""
 
-    takes_gaps = True
     assumption = SharedControl.assumption
 
     def __init__(self, null: SignedNull, alpha: float) -> None:

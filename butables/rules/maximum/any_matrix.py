@@ -14,9 +14,17 @@ import numpy as np
 from scipy.special import ndtr
 
 from butables.rules.maximum.canonical import canonical
-from butables.rules.maximum.largest import Largest, Ratios, groups, slices, where_level_falls
+from butables.rules.maximum.largest import (
+    Largest,
+    Ratios,
+    TooLargeError,
+    groups,
+    slices,
+    where_level_falls,
+)
 from butables.rules.maximum.lattice import POINTS, normal_points
 from butables.rules.maximum.quadrature import numerators, own_quantile, own_tail
+from butables.support.messages import named
 from butables.support.types import Floats, Ints
 
 # The work of a step-down grows as the cube of this. A float holds a bitmask of up to 53.
@@ -40,9 +48,9 @@ class LargestStatistic(Largest):
 
     def __init__(self, matrix: Floats, df: float, sides: int) -> None:
         if len(matrix) > MOST_TESTS:
-            raise ValueError(
+            raise TooLargeError(
                 f"max-T takes up to {MOST_TESTS} tests with a general correlation matrix, and "
-                f"these are {len(matrix)}. The method holm takes any number"
+                f"these are {len(matrix)}. " + named("method", "holm") + " takes any number"
             )
         super().__init__(np.exp2(np.arange(len(matrix)))[:, None], df, sides)
         self._matrix = matrix

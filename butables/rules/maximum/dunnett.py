@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from butables.design.arms import Arms, ArmsByFamily
-from butables.rules.maximum.largest import Largest, Ratios, groups, slices
+from butables.rules.maximum.largest import Largest, Ratios, TooLargeError, groups, slices
 from butables.rules.maximum.quadrature import (
     FARTHEST_Z,
     control_nodes,
@@ -15,6 +15,7 @@ from butables.rules.maximum.quadrature import (
     own_tail,
     tail_given_control,
 )
+from butables.support.messages import named
 from butables.support.types import Bools, Floats, Ints
 
 # The number of nodes grows without bound as a loading nears 1.
@@ -36,13 +37,13 @@ _STATISTIC_STEP, _LOADING_STEP, _STENCIL = 0.02, 0.04, 6
 def check_loadings(loadings: Floats) -> None:
     """Refuse what the quadrature cannot do in reasonable time. There is a row for each family."""
     if (loadings > math.sqrt(LARGEST_RHO)).any():
-        raise ValueError("an arm over a million times the control is beyond Dunnett's tests")
+        raise TooLargeError("an arm over a million times the control is beyond Dunnett's tests")
     if loadings.shape[1] > MOST_SIZES:
         sizes = 1 + np.count_nonzero(np.diff(np.sort(loadings)), axis=1).max(initial=0)
         if sizes > MOST_SIZES:
-            raise ValueError(
+            raise TooLargeError(
                 f"Dunnett's tests take arms of up to {MOST_SIZES:,} different sizes, and these "
-                f"have {sizes:,}. The method holm takes any number"
+                f"have {sizes:,}. " + named("method", "holm") + " takes any number"
             )
 
 
@@ -62,9 +63,11 @@ class LargestArm(Largest):
         errors = control_nodes(6, self._loadings[-1], self.k, self.sides)[0]
         per_node = min(sizes, _USUAL_KNOTS) * len(self._loadings) + 2 * sizes
         if scales.size * errors.size * per_node > _MOST_WORK:
-            raise ValueError(
+            raise TooLargeError(
                 f"Dunnett's tests would take too long for arms of {sizes:,} different sizes, of "
-                "which some are so much larger than the control. The method holm takes any sizes"
+                "which some are so much larger than the control. "
+                + named("method", "holm")
+                + " takes any sizes"
             )
 
     def _critical_range(self, size: int, alpha: float) -> tuple[float, float]:

@@ -29,6 +29,10 @@ _REMEMBERED_NUMBERS = 1 << 21
 _MOST_ROUNDS = 100
 
 
+class TooLargeError(ValueError):
+    """The design is beyond what these integrals can do in reasonable time."""
+
+
 class Largest(ABC):
     """One instance serves every set of its tests, and remembers their critical values."""
 
