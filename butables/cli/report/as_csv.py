@@ -71,12 +71,12 @@ def _rows(report: Report, decimal: str, progress: Progress) -> Iterator[Sequence
 
 def _arm_columns(report: Report, positions: Ints, family: Ints, decimal: str) -> Columns:
     families, members = report.families, family.tolist()
-    facts = {member: report.facts(member) for member in set(members)}
     columns: dict[str, Any] = {}
     if families.names is not None:
         columns["family"] = families.names.at(members)
     columns["arm"] = families.labels_at(positions)
-    columns |= {name: [facts[m][name] for m in members] for name in ("control", "k", "df")}
+    facts = report.facts(members)
+    columns |= {name: facts[name] for name in ("control", "k", "df")}
     columns |= {name: kept[positions].tolist() for name, kept in report.decisions.measures.items()}
     for method, decisions in _methods(report):
         if decisions.adjusted is not None:

@@ -1,7 +1,7 @@
 """Decisions as one JSON object, written a block of families at a time."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -25,7 +25,7 @@ from butables.support.types import Ints
 # What a list is made of: an array by position, the labels, or None for whether each was tested.
 Values = NDArray[Any] | Texts | None
 
-_encode = json.JSONEncoder(allow_nan=False).encode
+_encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 
 def json_chunks(report: Report, progress: Progress, last: dict[str, Any]) -> Iterator[str]:
@@ -47,12 +47,13 @@ def json_chunks(report: Report, progress: Progress, last: dict[str, Any]) -> Ite
         if block.start > 0:
             yield ",\n"
         if len(report.families.positions(block.start, block.stop)) <= LONGEST_BLOCK:
-            yield ",\n".join(map(_encode, _families(report, block)))
+            yield ",\n".join(map(_encode, _records(report, block, partial(_cut, report, block))))
             continue
-        for family in block:
-            if family > block.start:
+        records = _records(report, block, partial(_in_pieces, report, block))
+        for index, record in enumerate(records):
+            if index:
                 yield ",\n"
-            yield from _streamed(_record(report, family, partial(_in_pieces, report, family)))
+            yield from _streamed(record)
     yield f"\n], {to_json(last).removeprefix('{')}\n" if last else "\n]}\n"
 
 
@@ -62,63 +63,67 @@ def _design(report: Report, decisions: Decisions) -> dict[str, Any]:
     return {"method": decisions.method} | {name: getattr(decisions.design, name) for name in names}
 
 
-def _families(report: Report, block: range) -> Iterator[dict[str, Any]]:
-    """Each list is made once for the whole block, and then cut."""
-    families = report.families
-    positions = families.positions(block.start, block.stop)
-    edges = (families.starts[block.start : block.stop + 1] - families.starts[block.start]).tolist()
-    lists: dict[int, list[Any]] = {}
-
-    def cut(start: int, stop: int, values: Values) -> list[Any]:
-        if id(values) not in lists:
-            lists[id(values)] = _listed(report, values, positions)
-        return lists[id(values)][start:stop]
-
-    for family, (start, stop) in zip(block, pairwise(edges), strict=True):
-        yield _record(report, family, partial(cut, start, stop))
+def _cut(report: Report, block: range, values: Values) -> Iterator[list[Any]]:
+    """Each family's list. It is made once for the whole block, and then cut."""
+    starts = report.families.starts[block.start : block.stop + 1]
+    whole = _listed(report, values, report.families.positions(block.start, block.stop))
+    return (whole[start:stop] for start, stop in pairwise((starts - starts[0]).tolist()))
 
 
-def _in_pieces(report: Report, family: int, values: Values) -> Iterator[list[Any]]:
-    return (_listed(report, values, piece) for piece in pieces(report.families.positions(family)))
+def _in_pieces(report: Report, block: range, values: Values) -> Iterator[Iterator[list[Any]]]:
+    for family in block:
+        yield map(partial(_listed, report, values), pieces(report.families.positions(family)))
 
 
 def _listed(report: Report, values: Values, positions: Ints) -> list[Any]:
     if isinstance(values, Texts):
         return report.families.labels_at(positions) or []
-    if values is None:
-        return list((~report.is_gap(positions)).tolist())
-    some = values[positions]
-    with_nulls = some.astype(object)
-    with_nulls[report.is_gap(positions) if some.dtype == bool else ~np.isfinite(some)] = None
-    return list(with_nulls)
+    is_gap = report.is_gap(positions)
+    some = ~is_gap if values is None else values[positions]
+    listed: list[Any] = some.tolist()
+    if values is not None:
+        for index in np.flatnonzero(is_gap if some.dtype == bool else ~np.isfinite(some)).tolist():
+            listed[index] = None
+    return listed
 
 
-def _record(report: Report, family: int, listed: Callable[[Values], Any]) -> dict[str, Any]:
-    def outcome(decisions: Decisions) -> dict[str, Any]:
-        members: dict[str, Any] = {} if report.of_arms else {"theta": decisions.theta(family)}
-        members["n_rejected"] = int(decisions.n_rejected[family])
-        members["reject"] = listed(decisions.reject)
+def _records(
+    report: Report, block: range, listed: Callable[[Values], Iterable[Any]]
+) -> Iterator[dict[str, Any]]:
+    """One for each family. They are built a key at a time, which is much the faster way."""
+    families, chosen, own = report.families, report.decisions, slice(block.start, block.stop)
+    nothing = [None] * len(block)
+
+    def outcome(decisions: Decisions) -> dict[str, Iterable[Any]]:
+        keys: dict[str, Iterable[Any]] = {}
+        if not report.of_arms:
+            keys["theta"] = map(decisions.theta, block)
+        keys["n_rejected"] = decisions.n_rejected[own].tolist()
+        keys["reject"] = listed(decisions.reject)
         if decisions.adjusted is not None:
-            members["adjusted"] = listed(decisions.adjusted)
-            members["adjusted_is_bound"] = listed(decisions.is_bound)
-        return members
+            keys["adjusted"] = listed(decisions.adjusted)
+            keys["adjusted_is_bound"] = listed(decisions.is_bound)
+        return keys
 
-    families = report.families
-    record = {
-        "name": None if families.names is None else families.names[family],
-        **report.facts(family),
-        "labels": None if families.labels is None else listed(families.labels),
-        **{name: listed(values) for name, values in report.decisions.measures.items()},
+    keys: dict[str, Iterable[Any]] = {
+        "name": nothing if families.names is None else families.names.between(own.start, own.stop),
+        **report.facts(list(block)),
+        "labels": nothing if families.labels is None else listed(families.labels),
+        **{name: listed(values) for name, values in chosen.measures.items()},
         "tested": listed(None),
-        **outcome(report.decisions),
+        **outcome(chosen),
     }
     if report.compared:
-        record["compare"] = {method: outcome(each) for method, each in report.compared.items()}
+        keys["compare"] = _zipped({m: _zipped(outcome(d)) for m, d in report.compared.items()})
     if report.explain:
-        record["explanation"] = report.explanation(family)
-    if report.decisions.is_auto:
-        record["method"] = report.decisions.choice(family)
-    return record
+        keys["explanation"] = map(report.explanation, block)
+    if chosen.is_auto:
+        keys["method"] = map(chosen.choice, block)
+    return _zipped(keys)
+
+
+def _zipped(keys: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(keys, values, strict=True)) for values in zip(*keys.values(), strict=True))
 
 
 def _streamed(value: object) -> Iterator[str]:

@@ -46,12 +46,13 @@ class Report:
         """None for p-values, and where it was not stated."""
         return getattr(self.decisions.design, "correlation_is_estimated", None)
 
-    def facts(self, family: int) -> dict[str, Any]:
-        """What a family's hypotheses share."""
-        k = int(self.decisions.k[family])
-        if self.of_arms:
-            return {"k": k, "control": self.control, "df": self.decisions.df(family)}
-        return {"k": k}
+    def facts(self, families: list[int]) -> dict[str, list[Any]]:
+        """The columns that hold one value for each of these families."""
+        facts = {"k": self.decisions.k[families].tolist()}
+        if not self.of_arms:
+            return facts
+        dfs = list(map(self.decisions.df, families))
+        return {**facts, "control": [self.control] * len(families), "df": dfs}
 
     def is_gap(self, positions: Ints) -> Bools:
         is_gap: Bools = np.isnan(self.decisions.measures["p"][positions])
