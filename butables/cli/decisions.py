@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,11 +116,10 @@ class Decisions:
 
 def _measured(result: Any, measures: Sequence[str]) -> Iterator[tuple[str, Any]]:
     for name in measures:
-        if name == "interval":
-            with suppress(ValueError):  # which says that this method, or kind of data, has none
-                yield from result.confidence_interval()._asdict().items()
-        else:
+        if name != "interval":
             yield name, getattr(result, name)
+        elif result._has_matching_intervals:
+            yield from result.confidence_interval()._asdict().items()
 
 
 def like_families(families: FileFamilies, *, by_label: bool) -> Iterator[Ints]:

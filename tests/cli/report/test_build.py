@@ -27,7 +27,7 @@ def shown(capsys, form, dfs, *, explain=False):
         public = {name: getattr(real, name) for name in dir(real) if not name.startswith("_")}
         public |= {"estimate": 2 * t, "standard_error": 0 * t + 2}
         public |= {"df": dfs[members], "method": np.array(["bu", "", "holm"])[members]}
-        return SimpleNamespace(**public)
+        return SimpleNamespace(**public, _has_matching_intervals=False)
 
     none = Certificates({"certify": False, "certify_draws": None, "certify_seed": None})
     view = View(None, form, None, False, False, explain, adjust=True, certificates=none)
