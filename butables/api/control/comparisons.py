@@ -8,10 +8,10 @@ import numpy as np
 
 from butables.api.basis import Basis, Outcomes
 from butables.api.control.groups import Groups
+from butables.api.inputs.containers import OMIT
 from butables.api.statistics import Request, Statistics, with_gaps
 from butables.design.arms import ArmsByFamily
 from butables.design.nulls import SharedControl
-from butables.support.messages import named
 from butables.support.types import Bools, Floats
 
 ARMS = Basis(SharedControl.assumption, False)
@@ -84,11 +84,11 @@ def without_missing(
     def cause(i: int) -> str:
         for what, lacking in lacks.items():
             if lacking[i, 0]:
-                return f"{groups.name(0)} has no {what}, so no arm can be tested"
+                return f"{groups.name(0, i)} has no {what}, so no arm can be tested"
             if request.nan_policy != "omit" and lacking[i].any():
                 return (
-                    f"{groups.name(lacking[i].argmax())} has no {what}. Use "
-                    + named("nan_policy", "omit")
+                    f"{groups.name(lacking[i].argmax(), i)} has no {what}. Use "
+                    + OMIT
                     + " to leave it untested"
                 )
         return "no arm has data to compare with the control"
