@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from butables.api.estimates import apply_estimates
-from butables.readers.layout.names import tidy
 from butables.readers.matrix import read_numbered_matrix
 from butables.readers.sheet import Sheet
 from butables.support.caller import doubts_held
 from butables.support.labels import matching_order, quoted, refuse_duplicates, unmatched
+from butables.support.messages import message_of
+from butables.support.spelling import tidy
 from butables.support.types import Floats
 
 _ROUNDING = 1e-8
@@ -74,10 +75,7 @@ class Correlation:
         with doubts_held() as doubts:
             result = apply_estimates(statistics, matrix, labels=labels, **options)
         for doubt in doubts:
-            if doubt.kind not in self.doubts:
-                # A batch's warning counts and numbers its rows, which are not the file's families.
-                family = statistics[doubt.families[0] if doubt.families else 0]
-                with doubts_held() as alone:
-                    apply_estimates(family, matrix, labels=labels, **options)
-                self.doubts.update({each.kind: str(each) for each in alone})
+            # A batch's own message counts and numbers its rows, which are not the file's families.
+            reason = doubt.about(doubt.families[0]) if doubt.families else message_of(doubt)
+            self.doubts.setdefault(doubt.kind, reason)
         return result

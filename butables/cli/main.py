@@ -77,11 +77,11 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             _fail("interrupted", INTERRUPTED)
         except WorkerError as error:
-            _fail(str(error), WORKERS_FAILED)
+            _fail(self._spelled(ctx, error), WORKERS_FAILED)
         except AuditError as error:
-            _fail(str(error), FAILED_AUDIT)
+            _fail(self._spelled(ctx, error), FAILED_AUDIT)
         except (ValueError, TableError, MissingExtraError) as error:
-            _fail(spelled(error, self.get_command(ctx, ctx.invoked_subcommand or "")), BAD_INPUT)
+            _fail(self._spelled(ctx, error), BAD_INPUT)
         except OSError as error:
             if is_closed_pipe(error):
                 discard(sys.stdout)
@@ -97,8 +97,11 @@ class _Commands(click.Group):
             raise
         except Exception as error:
             if _is_our_warning(type(error)):  # made an error by PYTHONWARNINGS
-                _fail(str(error), BAD_INPUT)
+                _fail(self._spelled(ctx, error), BAD_INPUT)
             _fail(f"a fault in butables itself; please report it: {error!r}", INTERNAL_ERROR)
+
+    def _spelled(self, ctx: click.Context, error: Exception) -> str:
+        return spelled(error, self.get_command(ctx, ctx.invoked_subcommand or ""))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,29 +1,8 @@
-"""How the commands word numbers and designs."""
-
-from decimal import ROUND_CEILING, Context, Decimal
+"""How the commands word a design."""
 
 from butables.api.procedure import Procedure
+from butables.api.results.cells import short
 from butables.api.results.result import Result
-
-_DIGITS = 4
-
-
-def short(value: float, digits: int = _DIGITS) -> str:
-    return f"{value:.{digits}g}".replace("e-0", "e-")
-
-
-def beside(value: float, alpha: float, digits: int = _DIGITS) -> str:
-    """`short`, with more digits if rounding would move the value across alpha."""
-    text = short(value, digits)
-    if abs(value - alpha) < alpha / 100 and (float(text) <= alpha) != (value <= alpha):
-        return beside(value, alpha, digits + 1)
-    return text
-
-
-def rounded_up(bound: float) -> str:
-    """`short`, of an upper bound that must stay one."""
-    exact = Decimal(short(bound, 12))
-    return short(float(Context(_DIGITS, ROUND_CEILING).plus(exact)))
 
 
 def design_words(method: str, decided: Procedure | Result) -> str:

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from butables.readers.layout.header import extent_of
-from butables.readers.layout.names import fold, quote, tidy
+from butables.readers.layout.names import quote
 from butables.readers.layout.wanted import Wanted
 from butables.readers.sheet import Sheet
 from butables.readers.source import blamed_on, parse, read_source
 from butables.readers.text_buffer import Row, Rows
 from butables.readers.values.cells import is_number, is_whole, read_cell
 from butables.readers.values.numbers import read_number_columns
+from butables.support.spelling import fold, tidy
 from butables.support.types import Floats
 
 _MOST_ROWS = 100

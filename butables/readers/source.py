@@ -23,6 +23,7 @@ from butables.readers.limits import check_size
 from butables.readers.progress import Progress, unwatched
 from butables.readers.sheet import Sheet
 from butables.readers.values.cells import is_number
+from butables.support.messages import message_of
 
 _ZIP_SIGNATURE, _GZIP_SIGNATURE = b"PK\x03\x04", b"\x1f\x8b"
 _UNREAD_FORMATS = {
@@ -71,7 +72,8 @@ def blamed_on(name: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{'standard input' if name == '-' else name}: {error}") from error
+        place = "standard input" if name == "-" else name
+        raise ValueError(f"{place}: " + message_of(error)) from error
 
 
 def read_source(path: str) -> bytes:

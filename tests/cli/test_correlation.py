@@ -42,9 +42,9 @@ def test_the_default_is_auto_and_gives_what_python_gives():
 
 def test_max_t_and_its_intervals_match_scipy_s_normal_integral():
     header, *rows = run_csv(*APPLY, MATRIX, "-m", "max-t", "--alternative=greater", stdin=TRIAL)
-    assert header == ["arm", "t", "k", "adjusted", "decision", "column", "low", "high"]
+    assert header[:-1] == ["arm", "t", "k", "adjusted", "decision", "column", "low", "high"]
     null = stats.multivariate_normal(cov=R, seed=0)
-    for _, t, _, adjusted, _, _, low, high in rows:
+    for _, t, _, adjusted, _, _, low, high, _ in rows:
         assert float(adjusted) == pytest.approx(1 - null.cdf([float(t)] * 4), abs=5e-4)
         assert null.cdf([float(t) - float(low)] * 4) == pytest.approx(0.95, abs=5e-4)
         assert high == "inf"

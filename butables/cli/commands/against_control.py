@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from butables.cli.arm_tests import ArmTests
+from butables.api.experiments import Experiments, ExperimentTests
+from butables.api.statistics import Request, read_request
 from butables.cli.options import (
     Command,
     alpha_option,
@@ -116,42 +117,44 @@ def command(path: str, **given: Any) -> None:
     view.check_destinations((path, given["tables"]))
     source = Source(path, given["sheet"], given["encoding"], given["header_line"])
     with open_sheet(source, selection.wanted, show_progress) as sheet:
-        experiments = gather_experiments(sheet, selection)
+        notes = list(sheet.notes)
+        experiments = gather_experiments(sheet, selection, notes)
     view.check_panels(len(experiments))
 
-    options = _options(given, is_counts="events" in experiments.summaries)
-    method, tests = options["method"], ArmTests(experiments, options)
+    request = _request(given, experiments)
+    method, tests = request.method, ExperimentTests(experiments, request)
     report = arms_report(
         sheet,
         experiments.names,
-        [experiments.labels(family)[1:] for family in range(len(experiments))],
+        [experiments.arms(family) for family in range(len(experiments))],
         experiments.groups[0],
         _columns_read(selection, experiments.groups),
         decide=tests.decide,
-        batches=tests.batches(),
+        batches=list(experiments.batches()),
         method=method,
         view=view,
         margin=given["margin"],
     )
-    report.notes[:0] = experiments.notes
+    report.notes[:0] = notes
     if given["tables"] and not (method in ("bu", AUTO) or view.compare):
         report.notes.append(f"--tables has no effect on {method}")
-    report.notes.extend(tests.notes())
+    if not report.decisions.k.any():
+        raise ValueError("no family can be tested; " + next(tests.warnings()))
+    report.notes.extend(tests.warnings())
     view.show(report)
 
 
-def _options(given: dict[str, Any], *, is_counts: bool) -> dict[str, Any]:
-    """The keywords of the `against_control` functions."""
-    names = ("alpha", "alternative", "nan_policy", "tables", "margin")
-    options = {name: given[name] for name in names}
-    if given["welch"]:
-        if is_counts:
-            raise click.UsageError("--welch is for means; counts have no variance to pool.")
-        options["equal_var"] = False
-    # With these, the group sizes alone do not tell whether BU's table covers a family.
-    is_open = any(given[name] for name in ("block", "covariate", "welch"))
-    default = AUTO if is_open or (is_counts and given["margin"]) else "bu"
-    return {**options, "method": given["method"] or default}
+def _request(given: dict[str, Any], experiments: Experiments) -> Request:
+    if given["welch"] and experiments.is_counts:
+        raise click.UsageError("--welch is for means; counts have no variance to pool.")
+    names = ("method", "alpha", "alternative", "nan_policy", "tables", "margin")
+    return read_request(
+        CONTROL,
+        **{name: given[name] for name in names},
+        equal_var=not given["welch"],
+        is_model=experiments.is_model,
+        is_counts=experiments.is_counts,
+    )
 
 
 def _columns_read(selection: GroupSelection, groups: list[str]) -> dict[str, Any]:

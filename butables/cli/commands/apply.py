@@ -27,6 +27,7 @@ from butables.methods.registry import (
     GENERATED,
     METHODS,
     P_VALUES,
+    default_method,
     methods_for,
     read_method,
 )
@@ -220,7 +221,7 @@ def command(
             "df": given["df"],
             "estimated": given["estimated"],
             "alternative": given["alternative"] or "two-sided",
-            "method": given["method"] if _is_stated("method") else AUTO,
+            "method": given["method"] if _is_stated("method") else default_method(ESTIMATES),
         }
         view.show(correlated_report(families, correlation, options, view))
     else:

@@ -8,10 +8,11 @@ import click
 
 from butables.api.procedure import Procedure
 from butables.api.pvalues import lookup
+from butables.api.results.cells import short
 from butables.cli.certificates import Certificates
 from butables.cli.destinations import Output
 from butables.cli.options import alternative_option, certify_options, design_options, result_options
-from butables.cli.wording import design_words, short
+from butables.cli.wording import design_words
 from butables.support.text import align, printable
 
 _DESIGN = ("k", "alpha", "theta", "objective", "prior", "table_id", "assumption")

@@ -10,9 +10,9 @@ from butables.cli.decisions import Decisions
 from butables.cli.report.content import BLOCK_VALUES, Report
 from butables.cli.report.csv_writer import csv_chunks, format_cell, guard
 from butables.readers.families import FileFamilies
-from butables.readers.layout.names import fold
 from butables.readers.progress import Progress
-from butables.support.types import Ints
+from butables.support.spelling import fold
+from butables.support.types import Floats, Ints
 
 _DECIMAL_COMMA, _DECIMAL_POINT = re.compile(r",\d"), re.compile(r"\.\d")
 _PREFIX = "butables_"
@@ -58,7 +58,8 @@ def _rows(report: Report, decimal: str, progress: Progress) -> Iterator[Sequence
         positions = np.arange(start * per_row, stop * per_row)
         family = family_of[start:stop]
         columns = columns_of(report, positions, family, decimal)
-        names, cells = zip(*columns, *_last_columns(report, family, decimal), strict=True)
+        last = _last_columns(report, positions, family, decimal)
+        names, cells = zip(*columns, *last, strict=True)
         if start == 0:
             yield names if report.of_arms else list(map(guard, _header(families, names)))
         rows = zip(*cells, strict=True)
@@ -89,7 +90,7 @@ def _arm_columns(report: Report, positions: Ints, family: Ints, decimal: str) ->
 
 def _added_columns(report: Report, positions: Ints, family: Ints, decimal: str) -> Columns:
     """For the user's rows that hold these positions."""
-    families, per_row = report.families, len(report.families.p_columns)
+    families = report.families
     yield "k", list(map(str, report.decisions.k[family].tolist()))
     if isinstance(report.decisions.design.theta, np.ndarray):  # one for each family
         thetas = report.decisions.thetas[family].tolist()
@@ -101,29 +102,38 @@ def _added_columns(report: Report, positions: Ints, family: Ints, decimal: str) 
             yield _joined(method, "n_rejected"), list(map(str, rejected))
         kinds = {}
         if decisions.adjusted is not None:
-            adjusted = report.adjusted_cells(decisions, positions, "", in_full=True)
-            kinds["adjusted"] = [cell.replace(".", decimal) for cell in adjusted]
+            kinds["adjusted"] = _cells(decisions.adjusted[positions], decimal)
         kinds["decision"] = report.verdicts(decisions, positions)
-        for offset, column in enumerate(families.p_columns):
-            name = _name(families, column) if families.is_wide else ""
-            for kind, every in kinds.items():
-                yield _joined(name, method, kind), every[offset::per_row]
+        yield from _by_column(families, method, kinds)
     # In wide data the other names say it, and the only column of a list needs no naming.
     if isinstance(families.column, str | int) and families.sheet.width > 1:
         yield "column", [guard(str(families.column))] * len(family)
-    for offset, column in enumerate(families.p_columns):
-        name = _name(families, column) if families.is_wide else ""
-        for end in ("low", "high"):
-            if end in report.decisions.measures:
-                ends = report.decisions.measures[end][positions[offset::per_row]].tolist()
-                yield _joined(name, end), [format_cell(value, decimal) for value in ends]
+    measures = report.decisions.measures
+    ends = {e: _cells(measures[e][positions], decimal) for e in ("low", "high") if e in measures}
+    yield from _by_column(families, "", ends)
 
 
-def _last_columns(report: Report, family: Ints, decimal: str) -> Columns:
+def _last_columns(report: Report, positions: Ints, family: Ints, decimal: str) -> Columns:
     if report.decisions.is_auto:
         yield "method", [report.decisions.choice(member) or "" for member in family.tolist()]
     if report.margin:
         yield "margin", [format_cell(report.margin, decimal)] * len(family)
+    if not report.of_arms and report.decisions.adjusted is not None:
+        for method, decisions in _methods(report):
+            flags = list(map(str, decisions.is_bound[positions].tolist()))
+            yield from _by_column(report.families, method, {"adjusted_is_bound": flags})
+
+
+def _by_column(families: FileFamilies, method: str, kinds: dict[str, list[str]]) -> Columns:
+    """Cells that go by position, as a set of columns for each column that was read."""
+    for offset, column in enumerate(families.p_columns):
+        name = _name(families, column) if families.is_wide else ""
+        for kind, cells in kinds.items():
+            yield _joined(name, method, kind), cells[offset :: len(families.p_columns)]
+
+
+def _cells(values: Floats, decimal: str) -> list[str]:
+    return [repr(v).replace(".", decimal) if v == v else "" for v in values.tolist()]
 
 
 def _methods(report: Report) -> Iterable[tuple[str, Decisions]]:

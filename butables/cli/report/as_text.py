@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from butables.api.results.cells import beside, short
 from butables.cli.decisions import Decisions
 from butables.cli.report.content import (
     BLOCK_VALUES,
@@ -13,7 +14,7 @@ from butables.cli.report.content import (
     Report,
     pieces,
 )
-from butables.cli.wording import beside, design_words, short
+from butables.cli.wording import design_words
 from butables.methods.registry import AUTO
 from butables.readers.layout.names import quote
 from butables.readers.progress import Progress
@@ -148,7 +149,7 @@ def _columns(report: Report, positions: Ints) -> Iterator[list[str]]:
         yield [method, *_compared_cells(report, compared, positions)]
     if not report.compared:
         if decisions.adjusted is not None:
-            yield ["adjusted", *report.adjusted_cells(decisions, positions, "-", in_full=False)]
+            yield ["adjusted", *report.adjusted_cells(decisions, positions, "-")]
         yield ["decision", *report.verdicts(decisions, positions)]
 
 
@@ -156,7 +157,7 @@ def _compared_cells(report: Report, decisions: Decisions, positions: Ints) -> li
     if decisions.adjusted is None:
         return report.verdicts(decisions, positions)
     gap = "-" if report.of_arms else "not tested"
-    cells = report.adjusted_cells(decisions, positions, gap, in_full=False)
+    cells = report.adjusted_cells(decisions, positions, gap)
     reject = decisions.reject[positions].tolist()
     return [f"{cell}*" if starred else cell for cell, starred in zip(cells, reject, strict=True)]
 

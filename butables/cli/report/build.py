@@ -20,6 +20,7 @@ from butables.readers.text_buffer import Texts
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
 from butables.storage.table import load_table
+from butables.support.messages import message_of
 from butables.support.types import Ints
 
 if TYPE_CHECKING:
@@ -91,7 +92,8 @@ def _decider(
         except ValueError as error:
             if not (by_label(method) and families.names):
                 raise
-            raise type(error)(f"family {quote(families.names[members[0]])}: {error}") from error
+            place = f"family {quote(families.names[members[0]])}: "
+            raise type(error)(place + message_of(error)) from error
 
     return Decider(families, decide, lambda m: like_families(families, by_label=by_label(m)))
 
@@ -132,6 +134,6 @@ def _report(
         if view.compare and method not in compared:
             try:
                 compared[method] = Decisions(decider, method, (), adjust=view.adjust)
-            except ValueError as error:  # the data have served once, so it is the method
-                notes.append(f"{method} is left out of the comparison: {error}")
+            except ValueError as error:  # the chosen method took the data, so this one is at fault
+                notes.append(f"{method} is left out of the comparison: " + message_of(error))
     return Report(decider.families, decisions, compared, notes, view.explain)

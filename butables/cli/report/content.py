@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from butables.api.results import cells
 from butables.cli.decisions import Decisions
-from butables.cli.wording import beside, rounded_up, short
 from butables.readers.families import FileFamilies
 from butables.support.types import Bools, Ints
 
@@ -18,7 +18,6 @@ CHOOSE_BEFOREHAND = (
     "Choose the method before seeing the data: "
     "picking the one that rejects most does not control the error rate."
 )
-_VERDICTS = np.array(["not rejected", "rejected", "not tested"], object)
 
 
 @dataclass(frozen=True)
@@ -59,9 +58,7 @@ class Report:
         return is_gap
 
     def verdicts(self, decisions: Decisions, positions: Ints) -> list[str]:
-        is_gap = self.is_gap(positions)
-        words: list[str] = _VERDICTS[np.where(is_gap, 2, decisions.reject[positions])].tolist()
-        return words
+        return cells.verdict_cells(decisions.reject[positions], self.is_gap(positions))
 
     def explanation(self, family: int) -> str:
         if self.of_arms and not self.decisions.k[family]:
@@ -69,27 +66,16 @@ class Report:
         labels = self.families.labels_at(self.families.positions(family))
         return str(self.decisions.family(family).explain(labels))
 
-    def adjusted_cells(
-        self, decisions: Decisions, positions: Ints, gap: str, *, in_full: bool
-    ) -> list[str]:
-        """Adjusted p-values as text. A bound shows as one, but `in_full` a 1 stays a number."""
+    def adjusted_cells(self, decisions: Decisions, positions: Ints, gap: str) -> list[str]:
         assert decisions.adjusted is not None
-        values, alpha = decisions.adjusted[positions], decisions.design.alpha
-        cells = [repr(value) if in_full else beside(value, alpha) for value in values.tolist()]
-        for index in np.flatnonzero(np.isnan(values)).tolist():
-            cells[index] = gap
-        is_bound = decisions.is_bound[positions]
-        if not in_full:
-            above = f"> {short(decisions.design.largest_alpha, 12)}"
-            for index in np.flatnonzero(is_bound & (values == 1)).tolist():
-                cells[index] = above
-        for index in np.flatnonzero(is_bound & (values < 1)).tolist():
-            value = float(values[index])
-            if value in self.exact_bounds:
-                cells[index] = f"{'<=' if value >= alpha else '<'} {short(value, 12)}"
-            elif value > 0:
-                cells[index] = f"<= {cells[index] if in_full else rounded_up(value)}"
-        return cells
+        return cells.adjusted_cells(
+            decisions.adjusted[positions],
+            decisions.is_bound[positions],
+            decisions.design.alpha,
+            decisions.design.largest_alpha,
+            gap=gap,
+            exact_bounds=self.exact_bounds,
+        )
 
 
 def pieces(positions: Ints) -> list[Ints]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from typing import Any
 
+from butables.api.certify.certifiable import design_key
 from butables.cli.progress import show_progress
 from butables.cli.report.content import Report
 
@@ -17,12 +18,10 @@ def distinct_designs(report: Report) -> Iterator[tuple[Any, list[str] | None]]:
         alike[_likeness(report, family)].append(family)
     if not alike:
         raise ValueError("nothing was tested, so there is nothing to certify")
-    designs: dict[str, tuple[Any, list[int]]] = {}
+    designs: dict[Hashable, tuple[Any, list[int]]] = {}
     for members in show_progress(alike.values(), len(alike), "Sorting"):
         result = report.decisions.family(members[0])
-        # The call that repeats a certificate spells out its whole design.
-        call = result.certify(draws=1).call if len(alike) > 1 else ""
-        designs.setdefault(call, (result, []))[1].extend(members)
+        designs.setdefault(design_key(result), (result, []))[1].extend(members)
         if len(designs) > _MOST_DESIGNS:
             raise ValueError(
                 f"--certify takes at most {_MOST_DESIGNS} designs, since each may take a minute, "

@@ -10,6 +10,7 @@ import click
 from butables.cli.certificates import Certificates
 from butables.cli.destinations import check_destinations, deliver, format_for, suffix_of
 from butables.cli.emit import say
+from butables.cli.flags import spelled
 from butables.cli.progress import writing_progress
 from butables.cli.report.as_csv import csv_report_chunks
 from butables.cli.report.as_json import json_chunks
@@ -56,6 +57,7 @@ class View:
             )
 
     def show(self, report: Report) -> None:
+        report.notes[:] = map(spelled, report.notes)
         for note in report.notes:
             say(f"Warning: {note}")
         if self.compare and self.format == "csv":

@@ -1,12 +1,11 @@
 """From a sheet to the groups of each family, held in flat arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from butables.api.experiments import Experiments
 from butables.readers.experiments import footers
 from butables.readers.experiments.groups import LEFT_OUT, read_blocks, read_groups
 from butables.readers.experiments.measures import check_names, read_observations, read_summaries
@@ -16,47 +15,14 @@ from butables.readers.layout.columns import find_column
 from butables.readers.layout.grouping import group_rows
 from butables.readers.layout.names import quote
 from butables.readers.sheet import Sheet
-from butables.readers.text_buffer import Texts
+from butables.readers.values.numbers import NotANumberError
 from butables.support.types import Floats, Ints
 
-Terms = dict[str, NDArray[Any]]
+Blocks, Covariates = dict[object, Ints], dict[object, Floats]
 
 
-@dataclass(frozen=True)
-class Experiments:
-    """A cell is one group of one family. Family i has the cells `starts[i]:starts[i + 1]`.
-
-    Its first is the control's, even if that has no data, and its arms follow in the order of
-    their first rows. `summaries` has each cell's mean, sd and n, or its events and n. Where it is
-    empty, cell j has the observations `values[edges[j]:edges[j + 1]]`, none of them missing, and
-    `blocks` and `covariates` run beside `values`.
-    """
-
-    names: Texts | None
-    groups: list[str]  # the control's label first
-    group: Ints  # by cell
-    starts: Ints
-    notes: list[str]
-    edges: Ints
-    values: Floats = field(default_factory=lambda: np.empty(0))
-    summaries: dict[str, Floats] = field(default_factory=dict)
-    blocks: Terms = field(default_factory=dict)
-    covariates: Terms = field(default_factory=dict)
-
-    def __len__(self) -> int:
-        return len(self.starts) - 1
-
-    def labels(self, family: int) -> list[str]:
-        cells = self.group[self.starts[family] : self.starts[family + 1]]
-        return [self.groups[number] for number in cells.tolist()]
-
-    def span(self, family: int) -> slice:
-        """Where a family's observations stand."""
-        return slice(self.edges[self.starts[family]], self.edges[self.starts[family + 1]])
-
-
-def gather_experiments(sheet: Sheet, selection: GroupSelection) -> Experiments:
-    """Families come in the order of their first rows."""
+def gather_experiments(sheet: Sheet, selection: GroupSelection, notes: list[str]) -> Experiments:
+    """Families and arms come in the order of their first rows. Doubts are added to `notes`."""
     by, blocks, covariates = (
         [find_column(sheet, name) for name in names]
         for names in (selection.by, selection.blocks, selection.covariates)
@@ -66,7 +32,7 @@ def gather_experiments(sheet: Sheet, selection: GroupSelection) -> Experiments:
     named = [*group, *columns.values(), *by, *blocks, *covariates]
     if len(set(named)) < len(named):
         raise ValueError("a column was given for two options; each needs its own")
-    notes, omit = list(sheet.notes), selection.omit_missing
+    omit = selection.omit_missing
     check_names(sheet, columns, selection.columns, notes)
 
     if group:
@@ -82,7 +48,8 @@ def gather_experiments(sheet: Sheet, selection: GroupSelection) -> Experiments:
         raise ValueError(f"there is no arm to compare with the control {quote(groups[0])}")
     family, names = np.zeros(len(sheet.rows), np.intp), None
     if by:
-        family, names = group_rows(sheet, by, exact_names=selection.exact_names)
+        family, texts = group_rows(sheet, by, exact_names=selection.exact_names)
+        names = list(texts)
     n_families = len(names) if names else 1
     if observed and not selection.exact_names:
         most = n_families * len(groups) if group else n_families
@@ -93,7 +60,7 @@ def gather_experiments(sheet: Sheet, selection: GroupSelection) -> Experiments:
 
     if not observed:
         data = read_summaries(sheet, columns, notes, omit_missing=omit)
-        experiments, order = _in_cells(names, groups, family, member, notes, omit)
+        experiments, order = _in_cells(names, groups, family, member, omit)
         _check_one_row_each(sheet, experiments, order)
         if are_arms_doubted:
             footers.check_sums(sheet, groups, member, family, data)
@@ -107,14 +74,14 @@ def gather_experiments(sheet: Sheet, selection: GroupSelection) -> Experiments:
         notes += footers.unlabelled_summaries(sheet, values)
         rows, member = np.nonzero(without_padding(sheet, observed, values, family, selection))
         values = values[rows, member]
-    experiments, order = _in_cells(names, groups, family[rows], member, notes, omit)
+    experiments, order = _in_cells(names, groups, family[rows], member, omit)
     terms = _read_terms(sheet, blocks, covariates, selection, notes)
     experiments = _with_observations(experiments, values.ravel()[order], rows[order], *terms)
     return _as_counts(experiments) if are_truths else experiments
 
 
 def _in_cells(
-    names: Texts | None, groups: list[str], family: Ints, member: Ints, notes: list[str], omit: bool
+    names: list[str] | None, groups: list[str], family: Ints, member: Ints, omit: bool
 ) -> tuple[Experiments, Ints]:
     """The cells, without their data, and the order that sorts the entries into them."""
     n = len(names) if names else 1
@@ -132,7 +99,7 @@ def _in_cells(
                 "--nan-policy omit leaves it untested"
             )
     edges = np.append(0, np.cumsum(sizes))
-    return Experiments(names, groups, group, starts, notes, edges), np.argsort(cell, kind="stable")
+    return Experiments(names, groups, group, starts, edges), np.argsort(cell, kind="stable")
 
 
 def _check_one_row_each(sheet: Sheet, experiments: Experiments, order: Ints) -> None:
@@ -159,37 +126,35 @@ def _read_terms(
     covariates: Sequence[int],
     selection: GroupSelection,
     notes: list[str],
-) -> tuple[Terms, Terms]:
+) -> tuple[Blocks, Covariates]:
     """By row of the file."""
-    factors: Terms = {}
-    numbers: Terms = {}
+    factors: Blocks = {}
+    numbers: Covariates = {}
 
     def name(column: int) -> str:
         is_unique = sheet.name(column) and (sheet.header or ()).count(sheet.name(column)) == 1
         return sheet.name(column) if is_unique else f"column {column + 1}"
 
     for column in blocks:
-        factors[name(column)] = np.array(read_blocks(sheet, column, selection, notes), object)
+        factors[name(column)] = read_blocks(sheet, column, selection, notes)
     for column in covariates:
         try:
             values, _ = read_observations(
                 sheet, [column], notes, omit_missing=selection.omit_missing
             )
-        except ValueError as error:
-            if str(error).endswith("is not a number"):
-                raise ValueError(f"{error}; give a column of categories to --block") from None
-            raise
+        except NotANumberError as error:
+            raise ValueError(f"{error}; give a column of categories to --block") from None
         numbers[name(column)] = values.ravel()
     return factors, numbers
 
 
 def _with_observations(
-    experiments: Experiments, values: Floats, rows: Ints, blocks: Terms, covariates: Terms
+    experiments: Experiments, values: Floats, rows: Ints, blocks: Blocks, covariates: Covariates
 ) -> Experiments:
     """`values` are sorted into cells, and come from these `rows`. Incomplete ones are dropped."""
     is_complete = ~np.isnan(values)
-    for labels in blocks.values():
-        is_complete &= labels.astype(bool)[rows]
+    for codes in blocks.values():
+        is_complete &= codes[rows] != LEFT_OUT
     for numbers in covariates.values():
         is_complete &= ~np.isnan(numbers[rows])
     rows = rows[is_complete]
@@ -197,13 +162,13 @@ def _with_observations(
         experiments,
         edges=np.append(0, np.cumsum(is_complete))[experiments.edges],
         values=values[is_complete],
-        blocks={name: labels[rows] for name, labels in blocks.items()},
+        blocks={name: codes[rows] for name, codes in blocks.items()},
         covariates={name: numbers[rows] for name, numbers in covariates.items()},
     )
 
 
 def _as_counts(experiments: Experiments) -> Experiments:
-    if experiments.blocks or experiments.covariates:
+    if experiments.is_model:
         raise ValueError(
             "values of true and false are counts, which take no --block or --covariate; fit a "
             "logistic model, and give it to against_control_from_model in Python"

@@ -1,15 +1,14 @@
 """Which rows belong to the groups that are to be tested, and to which block."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from butables.readers.experiments.selection import GroupSelection
 from butables.readers.layout.columns import first_few
 from butables.readers.layout.grouping import Levels
-from butables.readers.layout.labels import spelling, stands_for_missing
+from butables.readers.layout.labels import stands_for_missing
 from butables.readers.layout.names import quote
 from butables.readers.sheet import Sheet
+from butables.support.spelling import spelling
 from butables.support.types import Ints
 
 LEFT_OUT = -1
@@ -41,10 +40,8 @@ def read_groups(
     return numbers[levels.codes], kept
 
 
-def read_blocks(
-    sheet: Sheet, column: int, selection: GroupSelection, notes: list[str]
-) -> Sequence[str | None]:
-    """Each row's block; None where it is missing."""
+def read_blocks(sheet: Sheet, column: int, selection: GroupSelection, notes: list[str]) -> Ints:
+    """The number of each row's block, or `LEFT_OUT` where it is missing."""
     levels = Levels(sheet, column, "block")
     # As a level of a factor, such as earlier treatment, "none" means just that.
     labels = [label for label in levels.numbers if label.lower() != "none"]
@@ -52,8 +49,9 @@ def read_blocks(
     _leave_out(levels, gaps, "block", selection, notes)
     if not selection.exact_names:
         levels.check_spellings([label for label in levels.numbers if label not in gaps])
-    blocks = [None if label in gaps else label for label in levels.numbers]
-    return [blocks[code] for code in levels.codes.tolist()]
+    return np.where(
+        np.isin(levels.codes, [levels.numbers[g] for g in gaps]), LEFT_OUT, levels.codes
+    )
 
 
 def _gaps_among(labels: list[str], levels: Levels, selection: GroupSelection) -> list[str]:

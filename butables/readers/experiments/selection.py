@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from butables.readers.layout.columns import first_few
-from butables.readers.layout.labels import spelling
-from butables.readers.layout.names import matches, quote, tidy
+from butables.readers.layout.names import matches, quote
 from butables.readers.layout.wanted import Wanted
+from butables.support.spelling import spelling, tidy
 
 
 @dataclass(frozen=True)

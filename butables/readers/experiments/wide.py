@@ -6,12 +6,12 @@ import numpy as np
 
 from butables.readers.experiments.selection import GroupSelection
 from butables.readers.layout.columns import listed
-from butables.readers.layout.grouping import find_slip
-from butables.readers.layout.labels import is_summary, may_be_summary, spelling
+from butables.readers.layout.labels import is_summary, may_be_summary
 from butables.readers.layout.names import names_replicates, quote
 from butables.readers.sheet import Sheet
 from butables.readers.values.cells import is_missing, is_value, is_whole
 from butables.readers.values.numbers import MISSING, refusal
+from butables.support.spelling import find_slip, spelling
 from butables.support.types import Bools, Floats, Ints
 
 _FEWEST_COUNTED = 3

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
-from butables.readers.layout.names import fold, names_p_values, quote
+from butables.readers.layout.names import names_p_values, quote
 from butables.readers.layout.wanted import Wanted
 from butables.readers.limits import check_size
 from butables.readers.progress import Progress
@@ -18,6 +18,7 @@ from butables.readers.sheet import Dialect, Sheet
 from butables.readers.text_buffer import Row, Rows
 from butables.readers.values.cells import is_number, is_whole
 from butables.support.extras import import_extra
+from butables.support.spelling import fold
 
 _SAMPLE_ROWS = 100
 _BLOCK_BYTES = 2**22

@@ -1,15 +1,14 @@
 """Which rows of long data form a family, a group or a block."""
 
 from collections.abc import Collection, Iterable, Sequence
-from itertools import compress
 from operator import itemgetter
 
 import numpy as np
 
-from butables.readers.layout.labels import spelling
-from butables.readers.layout.names import quote, tidy
+from butables.readers.layout.names import quote
 from butables.readers.sheet import Sheet
 from butables.readers.text_buffer import Row, Texts
+from butables.support.spelling import find_slip, tidy
 from butables.support.types import Ints
 
 SEPARATOR = " / "
@@ -60,28 +59,6 @@ class Levels:
                 f"column {self._sheet.mention(self._column)} has {first} but {second}; spell "
                 f"them alike if they are one {self._noun}, or give --exact-names if they are two"
             )
-
-
-def find_slip(labels: Collection[str]) -> tuple[str, str] | None:
-    """The first two labels that seem to be one."""
-    # Hashes find the few labels worth comparing, without a second copy of them all.
-    hashes = np.fromiter(map(hash, map(spelling, labels)), np.int64)
-    ordered = np.sort(hashes)
-    is_shared = np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])
-    spellings: dict[str, str] = {}
-    for label in compress(labels, is_shared):
-        other = spellings.setdefault(spelling(label), label)
-        if other != label and not _are_sections(other, label, labels):
-            return other, label
-    return None
-
-
-def _are_sections(first: str, second: str, labels: Collection[str]) -> bool:
-    """Such as 1.1 and 1.10 in a review that numbers its outcomes, and so has a 1.9 too."""
-    short, long = sorted((first, second), key=len)
-    chapter, _, section = long.partition(".")
-    is_tenth = long.rstrip("0") == short and section.isdecimal() and len(section) < 4
-    return is_tenth and f"{chapter}.{int(section) - 1}" in labels
 
 
 def _families_by(sheet: Sheet, column: int, exact_names: bool) -> Ints:

@@ -4,14 +4,7 @@ import re
 from dataclasses import replace
 
 from butables.readers.layout.header_alignment import lined_up_header
-from butables.readers.layout.names import (
-    fold,
-    names_numbers,
-    names_p_values,
-    names_words,
-    quote,
-    tidy,
-)
+from butables.readers.layout.names import names_numbers, names_p_values, names_words, quote
 from butables.readers.layout.wanted import Wanted
 from butables.readers.limits import check_size
 from butables.readers.sheet import Sheet
@@ -24,6 +17,7 @@ from butables.readers.values.cells import (
     is_whole,
     read_cell,
 )
+from butables.support.spelling import fold, tidy
 
 _TOP_ROWS, _SAMPLE_CELLS, _SEARCHED_ROWS = 50, 200, 10_000
 _SETTING = re.compile(r"^#|:$|alpha|α|level|threshold|version")

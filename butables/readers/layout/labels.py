@@ -1,17 +1,10 @@
 """What a group's label says: a number in some spelling, a missing value, or a summary of others."""
 
 import re
-from decimal import Context
 
-from butables.readers.layout.names import fold
 from butables.readers.values.cells import is_missing
+from butables.support.spelling import fold
 
-_DOSE = re.compile(
-    r"(?:(?P<thousands>[1-9]\d{0,2}(?:[, ]\d{3})+)"
-    r"|(?P<number>[-+]?(?:\d{1,30}(?:[.,]\d{1,30})?|[.,]\d{1,30})(?:e[-+]\d{1,3})?))"
-    r" ?(?P<unit>(?:[^\W\d]|%)\D*)?",
-)
-_EXACT = Context(prec=60)
 _NO_LABEL = {"(blank)", "(empty)", "(missing)", "(null)", "(not set)", "undefined", "\\n", "?"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:value!|ref!|div/0!|name\?|null!|num!|nv)")
 _TOTAL = (
@@ -26,15 +19,6 @@ _AVERAGE = (
 _SHORT = r"s\.?d|s\.?e(?:\.?m)?|std|var|%?cv%?|n|count|min(?:imum)?|max(?:imum)?|range|all|pooled"
 _REMARK = r"(?: ?[(±].*)? ?:?"  # as in "Total (n = 30)" and "Mean ± SD"
 _TOTALS, _AVERAGES, _SHORTS = (re.compile(f"(?:{w}){_REMARK}") for w in (_TOTAL, _AVERAGE, _SHORT))
-
-
-def spelling(label: str) -> str:
-    """The same for labels that differ by a slip, or in how one number is written."""
-    label = fold(label)
-    if not (dose := _DOSE.fullmatch(label.replace("\u2212", "-"))):
-        return label
-    digits = re.sub("[, ]", "", dose["thousands"] or "") or dose["number"].replace(",", ".")
-    return f"{_EXACT.create_decimal(digits).normalize(_EXACT):f} {dose['unit'] or ''}"
 
 
 def stands_for_missing(label: str) -> bool:

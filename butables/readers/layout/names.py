@@ -1,9 +1,10 @@
 """What a column's name says about it, and when two names are the same."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+
+from butables.support.spelling import fold, tidy
 
 _P_VALUE = r"p(?:\ ?val(?:ue)?s?)?"
 _RAW = r"raw|un\ ?adj(?:usted)?|un\ ?c(?:orr(?:ected)?)?|nom(?:inal)?|exact|asymp(?:totic)?|obs"
@@ -58,20 +59,6 @@ _SPREADS = {
     "other": re.compile(r"\b(?:cv|rsd|iqr|ci(?: ?\d+)?|confidence)\b"),
 }
 _SHARE = re.compile(r"\b(?:pct|perc|per ?cent(?:age)?s?|prozent|prop|proportion|rate|ctr|cvr)\b")
-
-
-def tidy(text: str) -> str:
-    """Without the differences that nobody can see: outer spaces, and how accents are stored."""
-    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text).strip()
-
-
-def fold(text: str) -> str:
-    """Without the differences that are usually slips: case, width, spacing, a final period."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\ufeff", "")
-    if "\x1b" in text:
-        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
-    return " ".join(text.casefold().split()).removesuffix(".0").removesuffix(".")
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:

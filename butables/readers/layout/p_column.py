@@ -16,7 +16,6 @@ from butables.readers.layout.columns import (
     statistic_rows,
 )
 from butables.readers.layout.names import (
-    fold,
     hints_at_p,
     is_plain_p,
     names_adjusted,
@@ -26,6 +25,7 @@ from butables.readers.layout.names import (
 )
 from butables.readers.sheet import Sheet
 from butables.readers.values.cells import Reading, read_cell
+from butables.support.spelling import fold
 from butables.support.types import Floats
 
 _LEVEL_NAME = re.compile(r"significance|alpha|level|threshold|cut.?off|crit")

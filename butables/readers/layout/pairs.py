@@ -6,11 +6,12 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from butables.readers.layout.names import fold, quote, tidy
+from butables.readers.layout.names import quote
 from butables.readers.limits import check_size
 from butables.readers.sheet import Sheet
 from butables.readers.text_buffer import Row, Rows
 from butables.readers.values.cells import is_missing, is_number, read_cell
+from butables.support.spelling import fold, tidy
 
 _SAMPLE_GROUPS = 30
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from butables.readers.layout.names import fold
+from butables.support.spelling import fold
 
 # A larger number given for a column is likelier a name, such as a year, than a position.
 _LAST_POSITION = 200

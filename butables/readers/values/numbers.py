@@ -22,6 +22,10 @@ _UNAMBIGUOUS = "write thousands without one, and fractions to another number of 
 MISSING = "is missing; --nan-policy omit leaves missing values out"
 
 
+class NotANumberError(ValueError):
+    """A cell holds text where a number is needed."""
+
+
 def read_number_columns(
     sheet: Sheet,
     columns: Sequence[int],
@@ -58,7 +62,7 @@ def read_number_columns(
                 values.append(math.nan)
                 continue
             else:
-                raise refusal(sheet, (index, column), _why_unread(text))
+                raise _unread(sheet, (index, column), text)
             if value and is_percentage not in firsts:  # zero is zero on either scale
                 firsts[is_percentage] = index, column
                 if is_percentage and not percentages:
@@ -153,9 +157,9 @@ def _far_larger(sheet: Sheet, at: Place) -> Place | None:
     return None
 
 
-def _why_unread(text: str) -> str:
+def _unread(sheet: Sheet, at: Place, text: str) -> ValueError:
     if is_missing(text):
-        return MISSING
+        return refusal(sheet, at, MISSING)
     if _GROUPED.fullmatch(text):
-        return f"{_AMBIGUOUS}; {_UNAMBIGUOUS}"
-    return "is not a number"
+        return refusal(sheet, at, f"{_AMBIGUOUS}; {_UNAMBIGUOUS}")
+    return NotANumberError(*refusal(sheet, at, "is not a number").args)

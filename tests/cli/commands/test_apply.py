@@ -68,7 +68,7 @@ def test_a_grouped_run_equals_separate_runs(method, monkeypatch):
         assert (family["k"], family["n_rejected"]) == (alone.k, alone.n_rejected)
         assert family["theta"] == (alone.theta if alone.k else None)
         assert [bool(reject) for reject in family["reject"]] == alone.reject.tolist()
-        assert (rows[mine, -2] == "rejected").tolist() == alone.reject.tolist()
+        assert (rows[mine, -3] == "rejected").tolist() == alone.reject.tolist()
         np.testing.assert_allclose(np.array(family["adjusted"], float), alone.adjusted, rtol=1e-6)
 
 
@@ -125,7 +125,7 @@ def test_bounds_are_shown_as_bounds():
     assert "H2 0.8 > 0.5 not rejected" in lines
     assert lines[-1].startswith("Where > is shown, the table ends")
     assert "H2 0.8 1 not rejected" in words(run(*args, "-m", "holm").stdout)
-    assert [row[-2] for row in run_csv(*args)] == ["adjusted", "<= 3e-12", "1.0", "1.0"]
+    assert [row[-3] for row in run_csv(*args)] == ["adjusted", "3e-12", "1.0", "1.0"]
     assert run_json(*args)["families"][0]["adjusted_is_bound"] == [True] * 3
 
 
@@ -229,7 +229,7 @@ def test_bad_input(args, message):
 def test_every_format_names_the_column():
     text = "g,x,pval\na,0.5,0.01\nb,0.5,0.02"
     assert "P-values from column 'pval'." in run("apply", "-", stdin=text).stdout
-    assert [row[-1] for row in run_csv("apply", "-", stdin=text)] == ["column", "pval", "pval"]
+    assert [row[-2] for row in run_csv("apply", "-", stdin=text)] == ["column", "pval", "pval"]
     assert run_json("apply", "-", stdin=text)["column"] == "pval"
     assert run_json("apply", "-", stdin="a,0.5\nb,0.1")["column"] == 2
     assert run_json("apply", "-", "--rows", stdin="a,b\n0.5,0.1")["column"] == ["a", "b"]

@@ -23,23 +23,46 @@ def data(tmp_path):
 
 def test_csv_is_the_users_rows_with_ours_added(data):
     assert run_csv("apply", data, "--by", "g", *HOLM) == [
-        ["g", "site", "p", "k", "adjusted", "decision", "column"],
-        ["x", "a", "0.01", "2", "0.02", "rejected", "p"],
-        ["y", "a", "0.5", "1", "0.5", "not rejected", "p"],
-        ["x", "b", "0.02*", "2", "0.02", "rejected", "p"],
+        ["g", "site", "p", "k", "adjusted", "decision", "column", "adjusted_is_bound"],
+        ["x", "a", "0.01", "2", "0.02", "rejected", "p", "False"],
+        ["y", "a", "0.5", "1", "0.5", "not rejected", "p", "False"],
+        ["x", "b", "0.02*", "2", "0.02", "rejected", "p", "False"],
     ]
 
 
 def test_wide_csv():
-    assert run_csv("apply", "-", "--rows", *HOLM, stdin="g,a,b\nx,0.5,0.01") == [
-        ["g", "a", "b", "k", "n_rejected", "a_adjusted", "a_decision", "b_adjusted", "b_decision"],
-        ["x", "0.5", "0.01", "2", "1", "0.5", "not rejected", "0.02", "rejected"],
+    header, row = run_csv("apply", "-", "--rows", *HOLM, stdin="g,a,b\nx,0.5,0.01")
+    assert header[:9] == [
+        "g",
+        "a",
+        "b",
+        "k",
+        "n_rejected",
+        "a_adjusted",
+        "a_decision",
+        "b_adjusted",
+        "b_decision",
     ]
+    assert header[9:] == ["a_adjusted_is_bound", "b_adjusted_is_bound"]
+    assert row[:9] == ["x", "0.5", "0.01", "2", "1", "0.5", "not rejected", "0.02", "rejected"]
+
+
+@pytest.mark.parametrize("options", [["--rows"], ["--rows", "--compare"], ["--compare"], []])
+def test_a_bound_is_a_number_with_a_flag(options):
+    text = "a,b,c\n1e-12,0.02,0.9" if "--rows" in options else "p\n1e-12\n0.02\n0.9"
+    header, *rows = run_csv("apply", "-", *options, stdin=text)
+    columns = dict(zip(header, zip(*rows, strict=True), strict=True))
+    adjusted = {
+        name: list(map(float, c)) for name, c in columns.items() if name.endswith("adjusted")
+    }
+    assert header[-len(adjusted) :] == [f"{name}_is_bound" for name in adjusted]
+    first = next(iter(adjusted))
+    assert (adjusted[first][0], columns[f"{first}_is_bound"][0]) == (3e-12, "True")
 
 
 def test_the_users_columns_keep_their_names_and_cells():
     header, row = run_csv("apply", "-", *HOLM, stdin="K,butables_k,decision,p\n7,8,mine,0.01")
-    assert header[4:] == ["butables_k_2", "adjusted", "butables_decision", "column"]
+    assert header[4:8] == ["butables_k_2", "adjusted", "butables_decision", "column"]
     assert (header[:4], row[:3]) == (["K", "butables_k", "decision", "p"], ["7", "8", "mine"])
 
 
@@ -58,7 +81,10 @@ def test_csv_is_saved_as_the_input_was(tmp_path, encoding, delimiter):
 
     content = saved("site;p\r\nZürich;0,25\r\n")
     run("apply", "-", *HOLM, "--output", tmp_path / "out.csv", stdin=content)
-    expected = saved("site;p;k;adjusted;decision;column\r\nZürich;0,25;1;0,25;not rejected;p\r\n")
+    expected = saved(
+        "site;p;k;adjusted;decision;column;adjusted_is_bound\r\n"
+        "Zürich;0,25;1;0,25;not rejected;p;False\r\n"
+    )
     assert (tmp_path / "out.csv").read_bytes() == expected
 
 

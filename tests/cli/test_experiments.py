@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import butables
-from butables.cli import arm_tests
+from butables.api import experiments
+from butables.api.control.counts import compare_counts
 
 
 def made_up(kind, n_families=14):
@@ -49,7 +50,7 @@ def made_up(kind, n_families=14):
     ],
 )
 def test_batches_give_what_python_gives_one_by_one(kind, options, keywords, monkeypatch):
-    monkeypatch.setattr(arm_tests, "_BATCH_GROUPS", 12)
+    monkeypatch.setattr(experiments, "_BATCH_GROUPS", 12)
     text, families = made_up(kind)
     test = {
         "raw": butables.against_control,
@@ -85,7 +86,7 @@ def test_a_few_doubts_name_each_family_and_its_own_groups():
 
 
 def test_many_doubts_are_summed_up_over_batches_and_hide_no_other_kind(monkeypatch):
-    monkeypatch.setattr(arm_tests, "_BATCH_GROUPS", 12)
+    monkeypatch.setattr(experiments, "_BATCH_GROUPS", 12)
     text = counts_of(*[FEW] * 30, PLENTY, "a,60,200")
     notes = report(text, f"{COUNTS} --by f --nan-policy omit --compare")["notes"]
     assert len(notes) == 5
@@ -114,6 +115,25 @@ def test_a_family_beyond_the_table_is_named_or_with_auto_decided_otherwise():
     found = report(text, f"{COUNTS} --by f -m auto")
     assert [f["method"] for f in found["families"]] == ["bu", "bu", "step-down-dunnett", "bu"]
     assert "family '2': step-down-dunnett was used" in found["warned"]
+
+
+def test_a_label_is_never_spelled_as_an_option():
+    text = counts_of("vehicle,5,200 rare,2,90").replace("rare", "the method old")
+    (note,) = report(text, COUNTS)["notes"]
+    assert note.startswith("arm 'the method old' expects")
+    assert "`butables apply --method holm`" in note
+
+
+def test_a_warning_is_worded_without_testing_its_family_again(monkeypatch):
+    calls = []
+
+    def counted(*arguments):
+        calls.append(arguments)
+        return compare_counts(*arguments)
+
+    monkeypatch.setattr(experiments, "compare_counts", counted)
+    notes = report(counts_of(PLENTY, FEW, FEW), f"{COUNTS} --by f")["notes"]
+    assert (len(notes), len(calls)) == (2, 1)
 
 
 def test_welch():
