@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,6 +63,10 @@ class SubsetCurves:
         thresholds: Floats = np.exp(logs).reshape(self._shape)
         return thresholds
 
+    @cached_property
+    def last_thresholds(self) -> Floats:
+        return self.thresholds(float(self._axis.nodes[-1]))
+
     def alpha_reached(self, subsets: Ints, scores: Floats) -> Floats:
         """The alpha at which each score, indexed [subset, any, family], meets its threshold.
 
@@ -97,6 +102,19 @@ class SubsetCurves:
         nodes = len(self._axis.nodes)
         values = np.concatenate([self._logs, self._margin], axis=-1).reshape(-1, 2 * nodes)
         return (_to_powers(self._axis) @ values.T).reshape(CUBIC, nodes - 1, -1)
+
+
+class CappedCurves(NamedTuple):
+    """The curves of an upper range, capped at the last thresholds of the range below.
+
+    Without the cap, an alpha just above the join could take a rejection back.
+    """
+
+    below: SubsetCurves
+    above: SubsetCurves
+
+    def thresholds(self, alpha: float) -> Floats:
+        return np.minimum(self.above.thresholds(alpha), self.below.last_thresholds)
 
 
 def _at_df(surface: Surface, df: float | Floats, levels: int) -> list[Floats]:

@@ -1,6 +1,6 @@
 """One design's thresholds over a grid of named axes and k, and the values between nodes."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -52,6 +52,10 @@ class Surface:
     @property
     def theta(self) -> Floats:
         return self.nodes["theta"]
+
+    def fields(self) -> dict[str, Any]:
+        """The arguments that build this surface, without those that a subclass adds."""
+        return {field.name: getattr(self, field.name) for field in fields(Surface)}
 
     def scaled_thresholds(self, k: int, *at: float) -> Floats:
         """The scaled t_2 .. t_k at one point."""

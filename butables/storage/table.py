@@ -22,6 +22,8 @@ from butables.version import __version__
 
 # One shipped file for each kind of test, so that no user waits for the other's to load.
 SHIPPED_NAME, CONTROL_NAME = "butables.h5", "control.h5"
+# Continues the control table to larger alphas, for adjusted p-values alone.
+UPPER_NAME = "control_upper.h5"
 
 TablePath = str | os.PathLike[str]
 Entry = Surface | SubsetDesign

@@ -1,6 +1,7 @@
 """Points in the unit cube, standing for an alpha, a correlation and degrees of freedom."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from butables.design.arms import Arms
 from butables.design.nulls import SharedControl
 from butables.rules.subsets.control_score import ControlScore
 from butables.rules.subsets.loadings import fit_subsets
-from butables.storage.misfit_margin import MisfitMargin
-from butables.storage.subset_curves import SubsetCurves
+from butables.storage.misfit_margin import MARGINS, MisfitMargin
+from butables.storage.subset_curves import CappedCurves, SubsetCurves
 from butables.storage.surface import Surface
+from butables.storage.table import CONTROL_NAME, load_table
 from butables.support.types import Floats
 
 from ..sizes.points import Scramble, sobol_points
@@ -18,8 +20,25 @@ from .sizes import ArmsTest, MatrixTest
 
 # Where little of alpha may be wasted: alpha's range, the highest rho and the highest 1/df.
 _CORE_ALPHAS, _CORE_RHO, _CORE_INVERSE_DF = (0.01, 0.1), 0.6, 1 / 20
+HIGHEST_USUAL_ALPHA = 0.25
 _ON_A_FACE = 0.14
 _EQUAL_ARMS = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Continuation(Surface):
+    """An upper range, which is measured as the runtime uses it: capped by the surface below."""
+
+    below: Surface
+
+    @classmethod
+    def of_shipped(cls, surface: Surface) -> "Continuation":
+        below = load_table(None, CONTROL_NAME).designs[surface.name]
+        assert isinstance(below, Surface)
+        return cls(**surface.fields(), below=below)
+
+    def uncapped(self) -> Surface:
+        return Surface(**self.fields())
 
 
 def spread_points(scramble: Scramble, count: int, dimensions: int) -> Floats:
@@ -34,6 +53,11 @@ def sides_of(surface: Surface) -> int:
     return surface.design.null.sides
 
 
+def is_upper(surface: Surface) -> bool:
+    """Whether it lies wholly above the levels at which people test, so that all alphas are core."""
+    return bool(surface.alpha[0] >= HIGHEST_USUAL_ALPHA)
+
+
 def values_at(surface: Surface, points: Floats) -> tuple[Floats, Floats, Floats]:
     """The alpha, rho and 1/df of each point."""
     alpha, _, rho, inverse_df = surface.axes
@@ -43,7 +67,8 @@ def values_at(surface: Surface, points: Floats) -> tuple[Floats, Floats, Floats]
 def core_corners(surface: Surface) -> tuple[Floats, Floats]:
     """The lowest and the highest point of the core; either may lie outside the cube."""
     alpha, _, rho, inverse_df = surface.axes
-    ends = (_CORE_ALPHAS, (0, _CORE_RHO), (0, _CORE_INVERSE_DF))
+    alphas = surface.alpha[[0, -1]] if is_upper(surface) else _CORE_ALPHAS
+    ends = (alphas, (0, _CORE_RHO), (0, _CORE_INVERSE_DF))
     low, high = np.transpose(
         [
             (axis.scale.many(np.array(pair, float)) - axis.positions[0]) / np.ptp(axis.positions)
@@ -67,7 +92,9 @@ def closed_test_at(surface: Surface, point: Floats, smallness: Floats = _EQUAL_A
     if smallness.size:
         sizes = rho / (1 - rho) * design.null.max_imbalance**-smallness
         arms = arms._replace(loadings=tuple(np.sqrt(sizes / (1 + sizes)).tolist()))
-    thresholds = SubsetCurves(surface, arms.mean_correlations(), df).thresholds(alpha)
+    correlations = arms.mean_correlations()
+    curves = SubsetCurves(surface, correlations, df)
+    thresholds = _capped(surface, curves, correlations, df, np.zeros(correlations.shape), alpha)
     return ArmsTest(design.null, float(surface.theta[0]), design.prior, arms, alpha, thresholds)
 
 
@@ -85,7 +112,24 @@ def matrix_test_at(
     fit = fit_subsets(matrix, null.sides, rho_axis.nodes[-1])
     curves = SubsetCurves(surface, fit.correlations, df, margin.rises(surface, fit.residuals))
     score = ControlScore(null, float(surface.theta[0]), surface.design.prior, fit.loadings)
-    return MatrixTest(score, matrix, harm, df, alpha / null.sides, curves.thresholds(alpha))
+    thresholds = _capped(surface, curves, fit.correlations, df, fit.residuals, alpha)
+    return MatrixTest(score, matrix, harm, df, alpha / null.sides, thresholds)
+
+
+def _capped(
+    surface: Surface,
+    curves: SubsetCurves,
+    correlations: Floats,
+    df: float,
+    residuals: Floats,
+    alpha: float,
+) -> Floats:
+    """The thresholds of `curves` at alpha, under the cap that the surface may have."""
+    if not isinstance(surface, Continuation):
+        return curves.thresholds(alpha)
+    rises = MARGINS[sides_of(surface)].rises(surface.below, residuals)
+    below = SubsetCurves(surface.below, correlations, df, rises)
+    return CappedCurves(below, curves).thresholds(alpha)
 
 
 def _df(inverse_df: float) -> float:

@@ -6,6 +6,7 @@ Gauss-Newton holds log t_k near a straight line in k wherever the sizes leave it
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
 
@@ -19,7 +20,7 @@ from butables.support.types import Floats
 
 from ..run.runner import Run
 from ..sizes.points import Scramble, Stream
-from .box import closed_test_at, core_corners, spread_points, values_at
+from .box import Continuation, closed_test_at, core_corners, is_upper, spread_points, values_at
 
 # Inner knots, as shares of each axis. Thresholds bend most as the variance becomes uncertain.
 _KNOTS = ((0.35, 0.65), (0.2, 0.4, 0.6, 0.8), (0.15, 0.4))
@@ -38,6 +39,9 @@ _LONGEST_STEP, _REWEIGHTINGS = 1.0, 6
 # Costs in k, from the first level on: of a bend, and of a slope other than the usual one.
 _BEND_COSTS, _SLOPE_COSTS = (3e-5, 3e-4, 1e-2), (2e-5, 1e-4, 3e-4, 1e-3)
 _ROUGHNESS_COST, _MOST_STIFFENING, _STEP_COST = 1e-3, 1e4, 3e-4
+# A continuation starts from the thresholds below it, and learns only a smooth change from them.
+# That needs far fewer samples, and keeps the noise from making a threshold rise with alpha.
+_CONTINUATION_SAMPLES, _CHANGE_BEND_COST = (256, 256, 256, 256, 512, 1024, 2**13), 0.1
 
 
 def fit_control(
@@ -45,13 +49,18 @@ def fit_control(
 ) -> Surface:
     """`blank` with thresholds whose sizes lie a little below alpha, not yet audited."""
     start = coefficients = _start(blank, sides)
-    roughness = _roughness(narrowing)
-    most = max(1 << round(math.log2(effort * _SAMPLES[-1])), _SAMPLES[0])
-    for number, wanted in enumerate(_SAMPLES, 1):
-        samples = min(wanted, most) if number < len(_SAMPLES) else most
+    schedule: tuple[int, ...]
+    if isinstance(blank, Continuation):
+        schedule, roughness = _CONTINUATION_SAMPLES, _along_each_axis(map(_bend_penalty, _KNOTS))
+    else:
+        schedule, roughness = _SAMPLES, _roughness(narrowing)
+    core_aim = _OUTER_AIM if is_upper(blank) else _CORE_AIM
+    most = max(1 << round(math.log2(effort * schedule[-1])), schedule[0])
+    for number, wanted in enumerate(schedule, 1):
+        samples = min(wanted, most) if number < len(schedule) else most
         surface = _tabulated(blank, coefficients)
         scramble = Scramble(seed, (Stream.FIT, sides, number))
-        closing = number > len(_SAMPLES) - _CLOSING_ROUNDS
+        closing = number > len(schedule) - _CLOSING_ROUNDS
         points = _points(surface, scramble)
         if closing:
             points = np.concatenate([points, _corner_points(surface, scramble)])
@@ -66,7 +75,7 @@ def fit_control(
             coefficients - start,
             _basis(points),
             roughness,
-            residuals=np.log(sizes / (_OUTER_AIM + (_CORE_AIM - _OUTER_AIM) * nearness)),
+            residuals=np.log(sizes / (_OUTER_AIM + (core_aim - _OUTER_AIM) * nearness)),
             jacobian=measured[..., 1:] / sizes[..., None],
             importance=_OUTER_WEIGHT + (1 - _OUTER_WEIGHT) * nearness,
             shortfall_costs=np.where(closing & (nearness > _NEARLY_CORE), _SHORTFALL_COST, 0.0),
@@ -102,6 +111,8 @@ def _nearness(surface: Surface, points: Floats) -> Floats:
 
 def _measure(surface: Surface, points: Floats, scramble: Scramble, samples: int) -> Floats:
     """For each point and level: the size/alpha, then its slopes."""
+    if isinstance(surface, Continuation):
+        surface = surface.uncapped()  # a capped threshold has no slope to follow
     tests = enumerate(closed_test_at(surface, point) for point in points)
     return np.array([np.column_stack(t.by_level(scramble.child(i), samples)) for i, t in tests])
 
@@ -127,13 +138,22 @@ def _tabulated(blank: Surface, coefficients: Floats) -> Surface:
 
 
 def _start(blank: Surface, sides: int) -> Floats:
-    """A rough likelihood ratio at alpha, falling by the usual factor with each arm."""
+    """A rough likelihood ratio at alpha, falling by the usual factor with each arm.
+
+    A continuation takes only the fall with alpha from this, and the rest from the surface below.
+    """
     points = _grid(9, 9, 9)
-    alpha, rho, _ = values_at(blank, points)
+    alpha, rho, inverse_df = values_at(blank, points)
     theta = float(blank.theta[0])
     first = theta * (z_scores(alpha / sides) - theta / 2) - sides / 2
     slope = -1.22 + (0.84 * rho if sides == 1 else 0 * rho)
     logs = first[:, None] + 0.3 + slope[:, None] * np.arange(blank.k_max - 1)
+    if isinstance(blank, Continuation):
+        ats = ((blank.alpha[0], theta, *at) for at in zip(rho, inverse_df, strict=True))
+        at_join = np.log([blank.below.scaled_thresholds(blank.k_max, *at) for at in ats])
+        logs = (
+            at_join + (blank.k - 1) * math.log1p(-blank.design.prior) + (first - first[0])[:, None]
+        )
     return np.asarray(np.linalg.lstsq(_basis(points), logs, rcond=None)[0], float)
 
 
@@ -151,9 +171,24 @@ def _roughness(narrowing: Floats) -> Floats:
     A narrower range packs its knots closer, where the same penalty would let them follow noise.
     """
     costs = (_ROUGHNESS_COST * min(factor**4, _MOST_STIFFENING) for factor in narrowing)
+    return _along_each_axis(
+        _difference_penalty(len(knots) + 4, 2, (cost,))
+        for knots, cost in zip(_KNOTS, costs, strict=True)
+    )
+
+
+def _bend_penalty(knots: tuple[float, ...]) -> Floats:
+    """Charges for changes of slope along one axis, so that a straight line costs nothing."""
+    places = np.convolve([0, 0, 0, *knots, 1, 1, 1], np.ones(3) / 3, "valid")  # of the coefficients
+    slopes = np.diff(np.eye(len(places)), axis=0) / np.diff(places)[:, None]
+    bends = np.diff(slopes, axis=0) / len(slopes)
+    penalty: Floats = _CHANGE_BEND_COST * bends.T @ bends
+    return penalty
+
+
+def _along_each_axis(penalties: Iterable[Floats]) -> Floats:
     plain = [np.eye(len(knots) + 4) for knots in _KNOTS]
-    bent = [_difference_penalty(len(p), 2, (cost,)) for p, cost in zip(plain, costs, strict=True)]
-    factors = ([*plain[:i], bend, *plain[i + 1 :]] for i, bend in enumerate(bent))
+    factors = ([*plain[:i], own, *plain[i + 1 :]] for i, own in enumerate(penalties))
     return np.asarray(sum(np.kron(a, np.kron(b, c)) for a, b, c in factors))
 
 

@@ -14,10 +14,10 @@ from ..audit.climb import climb
 from ..run.runner import Run
 from ..sizes.measure import STANDARD_ERRORS
 from ..sizes.points import Scramble
-from .box import closed_test_at, core_corners, spread_points
+from .box import closed_test_at, core_corners, is_upper, spread_points
 from .sizes import ArmsTest, MatrixTest
 
-LOWEST_IN_CORE = 0.97
+LOWEST_IN_CORE, LOWEST_IN_UPPER_CORE = 0.97, 0.9
 _SAMPLES, _FEWEST_SCRAMBLES, _MOST_SCRAMBLES = 2**11, 12, 1200
 _FINEST_ERROR, _FINEST_ERROR_IF_LOW = 0.0015, 0.001
 _PROBES_IN_A_TASK = 8
@@ -124,7 +124,8 @@ def _measure(surface: Surface, probe: AnyProbe, scramble: Scramble, ceiling: flo
     """Rows of level, size, error and slope. Scrambles are added while any size is in doubt."""
     test = probe.test(surface)
     levels = np.array([probe.whole] if probe.whole else surface.k)
-    floor = LOWEST_IN_CORE if in_core(surface, probe) else -math.inf
+    lowest = LOWEST_IN_UPPER_CORE if is_upper(surface) else LOWEST_IN_CORE
+    floor = lowest if in_core(surface, probe) else -math.inf
     found = np.full((_MOST_SCRAMBLES, 2, len(levels)), np.nan)
     done, wanted, doubtful = 0, _FEWEST_SCRAMBLES, len(levels)
     while doubtful and done < wanted:

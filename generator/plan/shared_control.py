@@ -13,11 +13,12 @@ from butables.design.limits import MAX_ARMS
 from butables.design.nulls import Sampler, SharedControl
 from butables.storage.axes import Axis
 from butables.storage.surface import Surface
-from butables.storage.table import Entry
+from butables.storage.table import CONTROL_NAME, Entry, load_table
 from butables.support.types import Floats
 
 from ..audit.verdict import first_to_pass
 from ..control.audit import control_attempts
+from ..control.box import HIGHEST_USUAL_ALPHA, Continuation
 from ..control.fit import fit_control
 from ..run.runner import Run
 from .cost import Cost
@@ -25,7 +26,7 @@ from .cost import Cost
 # Power hardly depends on either. A theta that grew with an arm's size could not be tabulated.
 THETA, PRIOR = -2.6, 0.75
 _NODES = {"alpha": 13, "rho": 16, "inverse_df": 11}
-_ALPHAS = (0.001, 0.25)
+_ALPHAS, _HIGHEST_ALPHA = (0.001, HIGHEST_USUAL_ALPHA), 0.9
 _TEN_ARMS_SECONDS = 2000
 
 
@@ -40,6 +41,7 @@ class ControlSpec:
     df_min: float = 4.0
     max_imbalance: float = 15.0
     effort: float = 1.0
+    continues: str = ""  # the id of the shipped control table, for the upper range of that table
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "ControlSpec":
@@ -49,14 +51,17 @@ class ControlSpec:
         if np.shape(given.alpha) != (2,):
             raise ValueError(f"alpha is {given.alpha!r}; a shared control takes a range, [lo, hi]")
         low = number_within("alpha", given.alpha[0], *_ALPHAS, ends=True)
+        if given.continues:
+            _check_join(given.continues, low)
         return cls(
             count_within("control_sides", given.control_sides, 1, 2),
             count_within("k_max", given.k_max, 2, cls.k_max),
-            (low, number_within("alpha", given.alpha[1], 1.1 * low, _ALPHAS[1], ends=True)),
+            (low, number_within("alpha", given.alpha[1], 1.1 * low, _HIGHEST_ALPHA, ends=True)),
             number_within("rho_max", given.rho_max, 0.1, cls.rho_max, ends=True),
             number_within("df_min", given.df_min, cls.df_min, 1000, ends=True),
             number_within("max_imbalance", given.max_imbalance, 1, 100, ends=True),
             number_within("effort", given.effort, 0.01, 100, ends=True),
+            given.continues,
         )
 
     @property
@@ -80,6 +85,8 @@ class ControlSpec:
         sides, knots = self.control_sides, np.arange(2.0, self.k_max + 1)
         zeros = np.zeros((*(axis.nodes.size for axis in self.axes), knots.size))
         blank = Surface(self.design, self.axes, knots, zeros, zeros[..., :1])
+        if self.continues:
+            blank = Continuation.of_shipped(blank)
         narrowing = ControlSpec(sides)._spans() / self._spans()
         fitted = fit_control(blank, sides, self.effort, narrowing, seed, run)
         attempts = control_attempts(fitted, sides, self.effort, seed, run)
@@ -87,3 +94,12 @@ class ControlSpec:
 
     def _spans(self) -> Floats:
         return np.array([np.ptp(axis.positions) for axis in self.axes if axis.name in _NODES])
+
+
+def _check_join(continues: str, lowest_alpha: float) -> None:
+    shipped = load_table(None, CONTROL_NAME).table_id
+    if (continues, lowest_alpha) != (shipped, HIGHEST_USUAL_ALPHA):
+        raise ValueError(
+            f"the recipe continues {continues!r} from an alpha of {lowest_alpha:g}; only the "
+            f"shipped control table, {shipped!r}, can be continued, from {HIGHEST_USUAL_ALPHA:g}"
+        )
