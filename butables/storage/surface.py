@@ -50,6 +50,11 @@ class Surface:
         return self.nodes["alpha"]
 
     @property
+    def largest_alpha(self) -> float:
+        """Where adjusted p-values end."""
+        return float(self.alpha[-1])
+
+    @property
     def theta(self) -> Floats:
         return self.nodes["theta"]
 

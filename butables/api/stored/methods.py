@@ -18,6 +18,7 @@ from butables.api.stored.plain import (
 from butables.design.design import Design
 from butables.methods.base import Method
 from butables.methods.pvalues.partial_family import partly_given
+from butables.methods.pvalues.tabulated import Tabulated
 from butables.methods.pvalues.unequal_effects import Unequal
 from butables.methods.registry import METHODS, constructor
 from butables.storage.axes import Axis
@@ -27,26 +28,15 @@ from butables.storage.surface import Surface
 from butables.support.types import Bools
 
 
-def plain_method(method: Any) -> State:
-    method = getattr(method, "_whole", method)  # of a family that is given in part
+def plain_method(method: Method) -> State:
+    method = method.whole
     state = {"name": method.name, "k": method.k, "alpha": method.alpha, "table_id": method.table_id}
-    null, surface = getattr(method, "null", None), getattr(method, "surface", None)
-    if null is not None:
-        state["null"] = plain_null(null)
-    if hasattr(method, "needs_fallback"):
-        state |= {"name": method.first, "needs_fallback": plain_array(method.needs_fallback)}
     if isinstance(method, Unequal):
-        state |= {"subsets": plain_entry(method.entry), "labels": method.labels}
-    elif surface is not None and null is None:
-        state |= plain_entry(_cropped(surface, method.k, method.at[1])) | {"at": method.at}
-    elif surface is not None:
-        # Every rho is kept: subsets have their own, and the last sets the table's limits.
-        inverse_df = 1 / method.null.df if isinstance(method.null.df, float) else None
-        state |= plain_entry(_cropped(surface, method.k, inverse_df))
-    elif method.design is not None:
-        state |= {"design": method.design.to_attributes(), "thetas": method.thetas}
-        state["thresholds"] = plain_array(method.thresholds)
-    return state
+        return state | {"subsets": plain_entry(method.entry), "labels": method.labels}
+    if isinstance(method, Tabulated):
+        cropped = _cropped(method.surface, method.k, method.at[1])
+        return state | plain_entry(cropped) | {"at": method.at}
+    return state | _plain_on_statistics(method)
 
 
 def method_from(state: State) -> Method:
@@ -75,6 +65,27 @@ def restore_on_p_values(
     if families.n is not None:
         methods = {size: partly_given(method, size) for size, method in methods.items()}
     result.__init__(methods[max(methods)], families.rows, reject, families, methods)
+
+
+def _plain_on_statistics(method: Method) -> State:
+    from butables.methods.statistics.base import SignedMethod
+    from butables.methods.statistics.by_family import ByFamily
+    from butables.methods.statistics.generated_matrix import BottomUpCorrelated
+
+    if not isinstance(method, SignedMethod):
+        return {}
+    state: State = {"null": plain_null(method.null)}
+    if isinstance(method, ByFamily):
+        state |= {"name": method.first, "needs_fallback": plain_array(method.needs_fallback)}
+    if isinstance(method, BottomUpCorrelated):
+        assert method.design is not None
+        state |= {"design": method.design.to_attributes(), "thetas": method.thetas}
+        state["thresholds"] = plain_array(method.thresholds)
+    if method.surface is not None:
+        # Every rho is kept: subsets have their own, and the last sets the table's limits.
+        inverse_df = 1 / method.null.df if isinstance(method.null.df, float) else None
+        state |= plain_entry(_cropped(method.surface, method.k, inverse_df))
+    return state
 
 
 def _on_statistics(state: State, surface: Surface | None) -> Method:

@@ -40,6 +40,7 @@ def plain_result(result: Any) -> State:
         "outcomes": statistics.outcomes and tuple(map(plain_array, statistics.outcomes)),
         "control": statistics.control,
         "margin": statistics.margin,
+        "fit_warnings": tuple(map(str, statistics.fit_warnings)),
         "alternative": result.alternative,
     }
 
@@ -62,6 +63,7 @@ def restore_result(result: Any, state: State) -> None:
             _basis_from(state),
             control=state["control"],
             margin=state["margin"],
+            fit_warnings=state.get("fit_warnings", ()),
             outcomes=Outcomes(*map(array_from, state["outcomes"]))
             if state.get("outcomes")
             else None,

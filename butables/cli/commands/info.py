@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
+from butables.api.results.cells import short
 from butables.cli.destinations import Output
 from butables.cli.emit import to_json
 from butables.cli.options import control_option, result_options
-from butables.cli.wording import short
 from butables.storage.audit_summary import AuditSummary
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.table import Entry, Table, chosen_path, load_table

@@ -13,6 +13,7 @@ from butables.cli.destinations import Output
 from butables.cli.options import control_option, result_options
 from butables.errors import AuditError, TableError
 from butables.storage.table import chosen_path
+from butables.support.messages import message_of
 from butables.support.text import printable
 
 
@@ -54,7 +55,7 @@ def command(
     except TableError as error:
         if path is not None and not os.path.isfile(path):
             raise  # a wrong path is bad input, not a verdict
-        raise AuditError(str(error)) from error
+        raise AuditError(message_of(error)) from error
     _report(outcome, to)
     if failed := [name for name, summary in outcome.audits.items() if not summary.passed]:
         raise AuditError(f"{outcome.path}: a size may exceed alpha in {', '.join(failed)}")

@@ -19,6 +19,7 @@ from butables.storage.misfit_margin import MARGINS, serves_any_matrix
 from butables.storage.subset_curves import SubsetCurves
 from butables.storage.surface import Surface
 from butables.storage.table import CONTROL_NAME, Table, TablePath, load_table
+from butables.support.messages import named
 from butables.support.types import Bools, Floats, Ints
 
 
@@ -56,8 +57,11 @@ def _from_table(table: Table, null: Arms | KnownCorrelation, alpha: float) -> "B
     ):
         raise TableRangeError(
             f"{table.path} was audited for arms that share a control, and these correlations "
-            "are not of that form. Leave out `tables` to use the shipped table, which serves "
-            "them, or use the method step-down-max-t."
+            "are not of that form. Leave out the option "
+            + named("tables")
+            + " to use the shipped table, which serves them, or use "
+            + named("method", "step-down-max-t")
+            + "."
         )
     return method
 
@@ -70,19 +74,23 @@ def _surface(table: Table, sides: int) -> Surface:
             return entry
     raise TableRangeError(
         f"the table has no design for {('one', 'two')[sides - 1]}-sided tests against a "
-        f"control. It holds: {', '.join(table.designs)}. Leave out `tables` to use the shipped one."
+        f"control. It holds: {', '.join(table.designs)}. Leave out the option "
+        + named("tables")
+        + " to use the shipped one."
     )
 
 
 class _Rule(NamedTuple):
     score: ControlScore | SubsetScore
     curves: SubsetCurves
+    misfit: float = 0.0
 
 
 class BottomUp(ScoredSubsets):
     """Rows hold oriented t statistics, in the order of the null's tests."""
 
     theta: float
+    surface: Surface
 
     def __init__(self, surface: Surface, table_id: str, null: SignedNull, alpha: float) -> None:
         self.adopt(surface.design, table_id)
@@ -95,12 +103,8 @@ class BottomUp(ScoredSubsets):
     def _rule(self) -> _Rule: ...
 
     @cached_property
-    def thresholds(self) -> Floats:  # type: ignore[override]
+    def thresholds(self) -> Floats:
         return self._rule.curves.thresholds(self.alpha)
-
-    @cached_property
-    def correlations(self) -> Floats:  # type: ignore[override]
-        return self.null.mean_correlations()
 
     def p_values(self, t: Floats) -> Floats:
         return self.null.p_values(t)
@@ -186,6 +190,11 @@ class BottomUpMatrix(BottomUp):
         """Megabytes for ten tests, so that a result must not keep it."""
         return _rule_for_matrix(self.surface, self.null)
 
+    @property
+    def misfit(self) -> float:
+        """The largest gap between a correlation and its one-factor fit."""
+        return self._rule.misfit
+
 
 def _rule_for_arms(surface: Surface, arms: Arms | ArmsByFamily, loadings: Floats) -> _Rule:
     score = ControlScore(*_score_settings(surface), loadings)
@@ -200,7 +209,9 @@ def _rule_for_matrix(surface: Surface, null: KnownCorrelation) -> _Rule:
     fit = fit_subsets(np.array(null.matrix), null.sides, surface.nodes["rho"][-1])
     rises = MARGINS[null.sides].rises(surface, fit.residuals)
     curves = SubsetCurves(surface, fit.correlations, null.df, rises)
-    return _Rule(SubsetScore(*_score_settings(surface), fit.loadings), curves)
+    return _Rule(
+        SubsetScore(*_score_settings(surface), fit.loadings), curves, float(fit.residuals[-1])
+    )
 
 
 def _loadings_as_arms(surface: Surface, null: KnownCorrelation) -> Floats | None:

@@ -2,24 +2,28 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from butables.methods.base import Method
+from butables.methods.statistics.base import SignedMethod
 from butables.rules.classical import formulas
 from butables.rules.subsets.closure import DecidingSet, Terms, Verdicts, close, deciding_subset
 from butables.support.memory import keep_freed_blocks
 from butables.support.types import Bools, Floats, Ints
 
 
-class ScoredSubsets(Method):
+class ScoredSubsets(SignedMethod):
     """BU on rows of signed statistics, with NaN for a hypothesis that was not tested."""
 
-    takes_gaps = True
     thresholds: Floats  # by bitmask
-    correlations: Floats  # each subset's mean
     # Subsets times families in one block, which keeps its arrays in the processor's cache.
     _block_cells = 2**13
+
+    @cached_property
+    def correlations(self) -> Floats:
+        """Each subset's mean, by bitmask."""
+        return self.null.mean_correlations()
 
     @abstractmethod
     def p_values(self, t: Floats) -> Floats: ...

@@ -199,7 +199,7 @@ def test_another_table_serves_only_the_correlations_of_arms(monkeypatch):
     other = replace(load_table(None, CONTROL_NAME), content_hash="0" * 64)
     monkeypatch.setattr(module, "load_table", lambda *_: other)
     assert bottom_up(known(PAIR), 0.05, "other.h5").table_id == other.table_id
-    with pytest.raises(TableRangeError, match="Leave out `tables`"):
+    with pytest.raises(TableRangeError, match="Leave out the option tables"):
         bottom_up(known(MATRICES["by lag"]), 0.05, "other.h5")
 
 
