@@ -86,6 +86,7 @@ class Basis(NamedTuple):
     scale: Scale = Scale()
     model: str = ""  # follows "from", as in "a Cox model (time ~ arm), stratified"
     where: str = ""  # follows "The arms were compared", as in "at visit = 24"
+    is_binary: bool = False  # whether the observations were all 0 or 1, or true or false
 
     @property
     def is_of_counts(self) -> bool:

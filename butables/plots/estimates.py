@@ -1,6 +1,5 @@
 """One family's estimates, a row to each, with their bars and decisions."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,50 +35,63 @@ def plot_estimates(
         raise ValueError("there is nothing to plot: nothing in the family was tested")
     if ax is None:
         ax = new_figure(7.0, 1.9 + 0.3 * min(len(values), MOST_LABELS)).add_subplot()
-    rows, is_named = np.arange(1, len(values) + 1), len(values) <= MOST_LABELS
-    left, right = _limits(np.concatenate([values, [estimates.null_value], *(estimates.bars or ())]))
-
+    numbers = np.concatenate([values, [0.0, estimates.null_value], *(estimates.bars or ())])
     ax.axvline(estimates.null_value, color="black", linewidth=0.8)
-    for label, colour, fill, shown in (
-        ("rejected", BLUE, BLUE, reject),
-        ("not rejected", GREY, "white", tested & ~reject),
-    ):
-        if not shown.any():
-            continue
-        if estimates.bars:
-            low, high = (ends[shown] for ends in estimates.bars)
-            ax.hlines(rows[shown], np.maximum(low, left), np.minimum(high, right), colors=colour)
-            for ends, edge, arrow in ((low, left, "<"), (high, right, ">")):
-                if (open_rows := rows[shown][np.isinf(ends)]).size:
-                    ax.plot([edge] * len(open_rows), open_rows, arrow, color=colour, clip_on=False)
-        size = 7 if is_named else 3.5
-        ax.plot(values[shown], rows[shown], "o", color=colour, mfc=fill, ms=size, label=label)
-
-    ax.set(xlim=(left, right), ylim=(len(values) + 0.6, 0.4))
-    if is_named:
+    draw_rows(ax, values, estimates.bars, reject, linear_limits(numbers))
+    if len(values) <= MOST_LABELS:
         _name_rows(ax, names, tested)
     else:
         ax.set_ylabel("position in the family")
     set_literal(ax.xaxis.label, estimates.meaning, limit=80)
     if estimates.bars:
         ax.xaxis.label.set_text(f"{ax.xaxis.label.get_text()}\nbars: {estimates.bars_meaning}")
-    method, comma, settings = title.partition(",")
-    method = printed_name(method).replace("-dunnett", " dunnett").replace("dunnett", "Dunnett")
-    method = method.replace("-max-t", " max-T").replace("max-t", "max-T")
-    ax.set_title(method + comma + typeset(settings), fontsize="medium")
+    set_design_title(ax, title)
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small")
-    tidy(ax)
-    ax.spines["left"].set_visible(False)
-    ax.tick_params(axis="y", length=0, pad=8)
     return ax
 
 
-def _limits(numbers: Floats) -> tuple[float, float]:
-    """A span that holds zero and every finite number, with a margin."""
-    low = float(np.min(numbers, initial=0.0, where=numbers > -math.inf))
-    high = float(np.max(numbers, initial=0.0, where=numbers < math.inf))
-    margin = 0.08 * (high - low) or 1.0
-    return low - margin, high + margin
+def draw_rows(
+    ax: Axes,
+    values: Floats,
+    bars: tuple[Floats, Floats] | None,
+    reject: Bools,
+    limits: tuple[float, float],
+) -> None:
+    """A point and a bar in each row. A bar that passes a limit of the axis ends in an arrow."""
+    rows, (left, right) = np.arange(1, len(values) + 1), limits
+    tested = ~np.isnan(bars[0] if bars else values)
+    for label, colour, fill, shown in (
+        ("rejected", BLUE, BLUE, reject),
+        ("not rejected", GREY, "white", tested & ~reject),
+    ):
+        if not shown.any():
+            continue
+        if bars:
+            low, high = (ends[shown] for ends in bars)
+            ax.hlines(rows[shown], np.maximum(low, left), np.minimum(high, right), colors=colour)
+            for is_open, edge, arrow in ((low < left, left, "<"), (high > right, right, ">")):
+                if (open_rows := rows[shown][is_open]).size:
+                    ax.plot([edge] * len(open_rows), open_rows, arrow, color=colour, clip_on=False)
+        size = 7 if len(values) <= MOST_LABELS else 3.5
+        ax.plot(values[shown], rows[shown], "o", color=colour, mfc=fill, ms=size, label=label)
+    ax.set(xlim=limits, ylim=(len(values) + 0.6, 0.4))
+    tidy(ax)
+    ax.spines["left"].set_visible(False)
+    ax.tick_params(axis="y", length=0, pad=8)
+
+
+def set_design_title(ax: Axes, title: str, pad: float | None = None) -> None:
+    """`title` begins with the method's name, and a comma."""
+    method, comma, settings = title.partition(",")
+    ax.set_title(printed_name(method) + comma + typeset(settings), fontsize="medium", pad=pad)
+
+
+def linear_limits(numbers: Floats) -> tuple[float, float]:
+    """A span that holds every finite number, and a little more."""
+    finite = numbers[np.isfinite(numbers)]
+    low, high = float(finite.min()), float(finite.max())
+    room = 0.08 * (high - low) or 1.0
+    return low - room, high + room
 
 
 def _name_rows(ax: Axes, names: Sequence[str], tested: Bools) -> None:

@@ -28,6 +28,11 @@ _PRINTED_NAMES = {
     "holm-sidak": "Holm–Šidák",
     "sidak": "Šidák",
     "bonferroni": "Bonferroni",
+    "dunnett": "Dunnett",
+    "step-down-dunnett": "step-down Dunnett",
+    "step-up-dunnett": "step-up Dunnett",
+    "max-t": "max-T",
+    "step-down-max-t": "step-down max-T",
 }
 
 

@@ -10,17 +10,19 @@ from matplotlib.text import Text
 LONGEST_LABEL = 40
 
 
-def set_literal(artist: Text, text: object, limit: int = LONGEST_LABEL) -> None:
-    """Show `text` with no mathtext or TeX. What no installed font can draw is escaped."""
+def set_literal(artist: Text, *lines: object, limit: int = LONGEST_LABEL) -> None:
+    """Show the lines with no mathtext or TeX. What no installed font can draw is escaped."""
     families = list(rcParams["font.family"])
-    shown = []
-    for character in _shorten(str(text), limit):
+
+    def shown(character: str) -> str:
         family = _family_with(character, tuple(families)) if character.isprintable() else None
-        shown.append(character if family else ascii(character)[1:-1])
         if family and family not in families:
             families.append(family)
+        return character if family else ascii(character)[1:-1]
+
+    text = "\n".join("".join(map(shown, _shorten(str(line), limit))) for line in lines)
     literal: dict[str, Any] = {"parse_math": False, "usetex": False}
-    artist.set(text="".join(shown), fontfamily=families, **literal)
+    artist.set(text=text, fontfamily=families, **literal)
 
 
 def _shorten(text: str, limit: int) -> str:

@@ -88,8 +88,8 @@ def test_a_procedure_takes_n():
         (1, "n is 1, but a family has 2"),
         (2.5, "n is 2.5; expected a whole"),
         (True, "n is True"),
-        (10**6, "holm .* hommel"),
-        (10**30, "holm .* hommel"),
+        (10**6, "holm.*hommel"),
+        (10**30, "holm.*hommel"),
     ],
 )
 def test_bad_n(n, message):

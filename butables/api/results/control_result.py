@@ -1,6 +1,5 @@
 """The outcome of testing arms against one control."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from butables.api.results.statistic_result import StatisticResult
 from butables.support.text import printable
+from butables.support.types import Floats
 
 
 class ControlResult(StatisticResult):
@@ -28,7 +28,7 @@ class ControlResult(StatisticResult):
     __module__ = "butables"
     _NOUNS = ("arm", "arms")
     _TESTED = "The arms {were} compared"
-    _WITH_INTERVALS = "dunnett"
+    _NUMBERED = "arm "
 
     @property
     def control(self) -> object:
@@ -55,8 +55,21 @@ class ControlResult(StatisticResult):
         link = "from" if self._statistics.basis.scale.is_difference else "against"
         return f"{estimated} {link} {'the control' if self.control is None else self.control}"
 
-    def _names(self, labels: Iterable[object] | None, action: str) -> list[str]:
-        names = super()._names(labels, action)
-        if labels is None and self.labels is None:
-            return [f"arm {number}" for number in range(1, len(names) + 1)]
-        return names
+    def _group_columns(self) -> dict[str, Floats]:
+        named = zip(("n", "mean", "sd", "events"), self._statistics.outcomes or (), strict=False)
+        return {name: values for name, values in named if values is not None}
+
+    def _control_label(self) -> list[object]:
+        if not self._has_estimates:
+            return []
+        return ["control" if self.control is None else self.control]
+
+    def _summary_notes(self) -> list[str]:
+        basis, notes = self._statistics.basis, []
+        if basis.model:
+            where = f"The arms are compared {basis.where}. " if basis.where else ""
+            observed = "; the groups' own figures are as observed" if self._group_columns() else ""
+            if basis.scale.kind in ("logged_response", "transformed_response") and observed:
+                observed += f", on the scale of {basis.scale.of}"
+            notes.append(f"{where}The estimates come from {basis.model}{observed}.")
+        return notes + super()._summary_notes()

@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from butables.api.basis import Basis
+from butables.api.results.cells import rounded_up
 from butables.methods.base import Method
 from butables.methods.registry import METHODS
+from butables.support.messages import Advice, Message
 from butables.support.text import align
 
 Nouns = tuple[str, str]  # for what is tested: one, and several
@@ -41,10 +44,10 @@ class Family(NamedTuple):
         return [*align([[name, *column] for name, column in cells.items()]), ""]
 
     def adjusted(self, i: int) -> str:
-        if self.columns["adjusted_is_bound"][i] and self.columns["adjusted"][i] == 1:
-            return above_table(self.method)
-        text = tell_apart(self.columns["adjusted"][i], self.method.alpha)[0]
-        return f"<= {text}" if self.columns["adjusted_is_bound"][i] else text
+        value = self.columns["adjusted"][i]
+        if not self.columns["adjusted_is_bound"][i]:
+            return tell_apart(value, self.method.alpha)[0]
+        return above_table(self.method) if value == 1 else f"<= {float(rounded_up(value)):.4g}"
 
 
 def steps(family: Family, notes: Sequence[str]) -> list[str]:
@@ -96,6 +99,25 @@ def decisions(family: Family, noun: str, deciding_sets: Sequence[Any] | None) ->
     if len(tested) > 1:
         summary += f" {METHODS[method.name].steps.format(one=noun)}"
     return [*family.table(cells, noun, "not tested"), summary]
+
+
+def binary_note(basis: Basis) -> Message:
+    """Which tests values of two kinds got, and how to get the others."""
+    if basis.is_of_counts:
+        return Message(
+            "The values are true and false, and got tests of counts. "
+            "For t tests, give them as 0 and 1."
+        )
+    if basis.test == "linear":
+        return Message(
+            "The values are all 0 or 1, and were fitted by least squares. For a logistic model, "
+            "use against_control_from_model",
+            Advice(".", " in Python."),
+        )
+    return Message(
+        "The values are all 0 or 1, and got t tests. For tests of counts, give them as ",
+        Advice("True and False to against_control_from_data.", "TRUE and FALSE."),
+    )
 
 
 def above_table(method: Method) -> str:

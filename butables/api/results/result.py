@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from butables.api.designed import Designed
 from butables.api.inputs.layout import Layout
 from butables.api.inputs.numbers import Families
-from butables.api.results import explain, tabular
+from butables.api.results import cells, explain, tabular
 from butables.api.results.batch import map_families, methods_by_size
 from butables.api.results.explain import Family
 from butables.api.results.ties import ties_by_reason
+from butables.design.checks import check_choice, true_or_false
 from butables.methods.base import Method
 from butables.methods.registry import METHODS
 from butables.support.extras import import_extra
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from butables.api.certify.wording import Subject
+    from butables.api.results.intervals import Intervals
+    from butables.api.results.summary import Summary
 
 _ONE_FAMILY = Layout()
 _SHOWN_ROWS = 30
@@ -72,6 +75,7 @@ class Result(Designed):
 
     __module__ = "butables"  # pickles name the public home, which never moves
     _NOUNS: ClassVar[explain.Nouns] = ("hypothesis", "hypotheses")
+    _NUMBERED: ClassVar[str] = "H"
 
     # What a single family without gaps leaves unset, to be built quickly.
     _layout: Layout = _ONE_FAMILY
@@ -284,16 +288,104 @@ class Result(Designed):
         """
         return self._methods_paragraph()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw one family's decisions. Needs `[plot]`.
+    def summary(
+        self,
+        confidence_level: float | None = None,
+        *,
+        simultaneous: bool = True,
+        ratio: bool = False,
+    ) -> "Summary":
+        """The results table to hand over, with a row for each hypothesis.
 
-        P-values are drawn beside their critical values. Of signed statistics it draws the
-        estimates, or else the statistics themselves.
+        Where they are known it has each group's size and outcome, with the control first, and
+        each estimate with its interval. It marks a decision that its interval disagrees with.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            That of the intervals; by default 1 - alpha.
+        simultaneous : bool, default True
+            Whether all of a family's intervals cover at once. False gives each comparison's own.
+        ratio : bool, default False
+            Whether to show each arm over the control, such as a risk ratio or a hazard ratio.
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and has `to_frame()`.
+
+        Raises
+        ------
+        ValueError
+            If `ratio` is set and the result has no ratios.
+
+        See Also
+        --------
+        StatisticResult.confidence_interval : How the intervals are found.
+
+        Examples
+        --------
+        >>> means = {"placebo": 10, "low": 11, "high": 13}
+        >>> result = butables.against_control_from_stats(means, 2, 12, control="placebo")
+        >>> result.summary().to_frame()[["n", "mean", "estimate", "low", "high"]].round(2)
+                  n  mean  estimate   low  high
+        arm
+        placebo  12  10.0       NaN   NaN   NaN
+        low      12  11.0       1.0 -0.89  2.89
+        high     12  13.0       3.0  1.11  4.89
+        """
+        from butables.api.results.summary import Summary
+
+        columns, kind = Result._columns(self), None
+        if self._has_estimates or ratio:
+            kind, estimate, low, high, disagrees = self._intervals(
+                confidence_level, simultaneous, ratio
+            )
+            limits = {"estimate": estimate, "low": low, "high": high}
+            columns = limits | columns | {"interval_disagrees": disagrees}
+        columns = {name: np.atleast_2d(values) for name, values in columns.items()}
+        is_control = np.zeros(columns["p"].shape, bool)
+        if self._control_label():
+            columns = self._group_columns() | {
+                name: np.insert(values, 0, False if name in cells.FLAGS else np.nan, axis=1)
+                for name, values in columns.items()
+            }
+            is_control = np.insert(is_control, 0, True, axis=1)
+        columns = {name: values.flatten() for name, values in columns.items()}
+        return Summary(
+            self._summary_index(),
+            columns,
+            f"Method {self._design_line()}: {self._outcome()}",
+            (*cells.footnotes(columns, kind), *self._summary_notes()),
+            self.alpha,
+            np.full(is_control.size, self.largest_alpha),
+            is_control.ravel(),
+            kind,
+        )
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        intervals: str | None = None,
+        ratio: bool = False,
+        confidence_level: float | None = None,
+    ) -> "Axes":
+        """Draw one family's decisions, or its forest plot. Needs `[plot]`.
+
+        With no options, p-values are drawn beside their critical values. Of signed statistics it
+        draws the estimates, or else the statistics themselves.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default on a new figure, which pyplot does not manage.
+        intervals : {"simultaneous", "separate"}, optional
+            Draw a forest plot with these confidence intervals, and the figures beside each row.
+        ratio : bool, default False
+            Draw a forest plot of ratios, on a log axis. Its intervals are simultaneous by default.
+        confidence_level : float, optional
+            Draw a forest plot at this level, in place of 1 - alpha.
 
         Returns
         -------
@@ -302,17 +394,27 @@ class Result(Designed):
         Raises
         ------
         ValueError
-            For a batch, or a family with no p-value.
+            For a batch, a family in which nothing was tested, or a forest plot without estimates.
 
         Examples
         --------
-        >>> import butables
         >>> ax = butables.apply([0.053, 0.048, 0.0008, 0.035]).plot()
         >>> ax.figure.savefig("decisions.pdf")
+        >>> result = butables.against_control_from_counts([30, 52, 41], 200)
+        >>> result.plot(intervals="simultaneous", ratio=True).figure.savefig("forest.pdf")
         """
         names = self._names(None, "plot()")
         import_extra("matplotlib", "plot")
-        return self._draw(names, ax)
+        if intervals is None and confidence_level is None and not true_or_false("ratio", ratio):
+            return self._draw(names, ax)
+        if intervals is not None:
+            check_choice("intervals", intervals, ("simultaneous", "separate"))
+        if not self._has_estimates:
+            raise ValueError("a forest plot needs the estimates, which this result does not have")
+        from butables.plots.forest import plot_forest
+
+        summary = self.summary(confidence_level, simultaneous=intervals != "separate", ratio=ratio)
+        return plot_forest(summary, self._design_line(), ax)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._headline()}>"
@@ -326,20 +428,60 @@ class Result(Designed):
             family = {} if count is None else {"family": self._layout.family_name(row)}
             names, columns = one._names(None, "this view"), one._columns()
             for i in np.sort(np.argsort(one._p.ravel(), kind="stable")[:_SHOWN_ROWS]):
-                cells = {name: values.item(i) for name, values in columns.items()}
-                if cells["adjusted_is_bound"] and cells["adjusted"] == 1:
-                    cells["adjusted"] = explain.above_table(one._method)
-                rows.append({**family, "hypothesis": names[i], **cells})
-        footnote = ""
+                shown = {name: values.item(i) for name, values in columns.items()}
+                if shown["adjusted_is_bound"] and shown["adjusted"] == 1:
+                    shown["adjusted"] = explain.above_table(one._method)
+                rows.append({**family, "hypothesis": names[i], **shown})
+        notes = self._frame_notes()
         if len(rows) < self._p.size:
             which = ", those with the smallest p-values" if width > _SHOWN_ROWS else ""
-            footnote = f"{len(rows)} of {self._p.size:,} rows{which}; to_frame() has them all."
-        return tabular.html_table(self._headline(), rows, footnote)
+            notes.append(f"{len(rows)} of {self._p.size:,} rows{which}; to_frame() has them all.")
+        table = [*rows[:1], *(row.values() for row in rows)]
+        return tabular.html_table(self._headline(), table, notes)
+
+    def _frame_notes(self) -> list[str]:
+        """The notes that go with the columns of `to_frame`."""
+        return []
+
+    def _intervals(
+        self, confidence_level: float | None = None, simultaneous: bool = True, ratio: bool = False
+    ) -> "Intervals":
+        raise ValueError("intervals and ratios need the estimates, which p-values do not give")
+
+    @property
+    def _has_estimates(self) -> bool:
+        return False
+
+    def _group_columns(self) -> dict[str, Floats]:
+        """What is known of each group's size and outcome, as [family, group], the control first."""
+        return {}
+
+    def _control_label(self) -> list[object]:
+        """The label of the results table's row for the control, if it has such a row."""
+        return []
+
+    def _summary_notes(self) -> list[str]:
+        notes = [f"Assumes {self.assumption}."]
+        if self._is_approximate:
+            notes.append("The error rate is approximate.")
+        if (self._layout.family_count() or 0) > 1:
+            notes.append("The error rate is controlled within each family, not across them.")
+        return notes
+
+    def _summary_index(self) -> dict[Any, list[Any]]:
+        width, count = self._p.shape[-1], self._layout.family_count()
+        labels = [*self._control_label(), *(self.labels or self._numbered(width))]
+        levels = tabular.family_levels(self._layout, len(labels))
+        along = self._layout.split_dimensions(width)[1]
+        name = along[0].name if len(along) == 1 else None
+        if name is None or name in levels:
+            name = self._NOUNS[0] if self._NOUNS[0] not in levels else "comparison"
+        return levels | {name: labels * (1 if count is None else count)}
 
     def _subject(self) -> "Subject":
         from butables.api.certify.wording import Subject
 
-        method = getattr(self._method, "_whole", self._method)
+        method = self._method.whole
         if len({each.theta for each in self._methods().values() if each.k > 1}) > 1:
             raise ValueError(DESIGNS_DIFFER)
         tested: Sequence[int] = range(method.k)
@@ -435,6 +577,9 @@ class Result(Designed):
         return type(self)(method, family.rows, reject, family, {size: method})
 
     def _headline(self) -> str:
+        return f"{self._outcome()}; {self._design_line()}; assumes {self.assumption}"
+
+    def _outcome(self) -> str:
         count = self._layout.family_count()
         told = self._rows.size if self._sizes is None else int(self._sizes.sum())
         tested = told if self._n is None else self._n * (1 if count is None else count)
@@ -443,15 +588,17 @@ class Result(Designed):
             outcome += f" in {count} {'family' if count == 1 else 'families'}"
         if tested > told:
             outcome += f", {tested - told} not at hand"
-        return f"{outcome}; {self._design_line()}; assumes {self.assumption}"
+        return outcome
 
     def _names(self, labels: Iterable[object] | None, action: str) -> list[str]:
         if self._layout.batch_shape:
             raise ValueError(f"{action} is for one family; call result.family(index).{action}")
         names = self.labels if labels is None else read_labels(labels, self._p.size, self.labels)
-        if names is None:
-            return [f"H{number}" for number in range(1, self._p.size + 1)]
-        return [str(name) for name in names]
+        return self._numbered(self._p.size) if names is None else [str(name) for name in names]
+
+    def _numbered(self, count: int) -> list[str]:
+        """Names for hypotheses that have no labels."""
+        return [f"{self._NUMBERED}{number}" for number in range(1, count + 1)]
 
     def _methods(self) -> Mapping[int, Method]:
         return self._by_size or {self._method.k: self._method}

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from butables.api.results import explain
+from butables.api.results import cells, explain
 from butables.api.results.batch import family_sizes, map_families
 from butables.api.results.explain import Family
+from butables.api.results.intervals import Adjustment, Intervals, find_intervals
 from butables.api.results.result import DESIGNS_DIFFER, Result
 from butables.api.results.ties import each_tie
 from butables.api.statistics import Statistics
-from butables.design.checks import probability
-from butables.design.statistics import is_known_variance, t_of_z
-from butables.methods.base import Method
+from butables.design.checks import probability, true_or_false
+from butables.design.statistics import is_known_variance
 from butables.methods.registry import AUTO, METHODS
+from butables.methods.statistics.base import SignedMethod
 from butables.methods.statistics.by_family import FALLBACK, ByFamily
 from butables.support.types import Bools, Floats
 
@@ -39,7 +40,15 @@ _TESTS = {
 
 
 class ConfidenceInterval(NamedTuple):
-    """The ends of each interval. A one-sided interval has one infinite end."""
+    """The ends of each interval, shaped and labelled like the estimates, with NaN at gaps.
+
+    Attributes
+    ----------
+    low : array of float
+        The lower limits. A one-sided interval that has none has -inf, or 0 for most ratios.
+    high : array of float
+        The upper limits. A one-sided interval that has none has inf.
+    """
 
     low: Any
     high: Any
@@ -61,10 +70,14 @@ class StatisticResult(Result):
 
     __module__ = "butables"
     _TESTED: ClassVar[str] = "The hypotheses {were} assessed"
-    _WITH_INTERVALS: ClassVar[str] = "max-t"
+    _method: SignedMethod
 
     def __init__(
-        self, statistics: Statistics, alternative: str, method: Method, reject: Bools | None = None
+        self,
+        statistics: Statistics,
+        alternative: str,
+        method: SignedMethod,
+        reject: Bools | None = None,
     ) -> None:
         """Decides the statistics, unless the decisions are given. The method takes gaps."""
         self._statistics, self._alternative = statistics, alternative
@@ -86,7 +99,11 @@ class StatisticResult(Result):
 
     @property
     def estimate(self) -> Any:
-        """The estimates, such as each arm's mean less the control's; None for bare statistics."""
+        """The estimates, such as each arm's mean less the control's; None for bare statistics.
+
+        For counts it is a difference of rates. `statistic` is then on the arcsine scale, unless
+        there is a margin, so their signs can differ when events are few.
+        """
         estimates = self._statistics.estimates
         return None if estimates is None else self._restore(estimates)
 
@@ -153,14 +170,32 @@ class StatisticResult(Result):
         """What FWER control rests on, worded to follow "Assumes"."""
         return self._statistics.basis.assumption or self._method.assumption
 
-    def confidence_interval(self, confidence_level: float | None = None) -> ConfidenceInterval:
-        """Simultaneous intervals for the estimates, from the methods "dunnett" and "max-t".
+    def confidence_interval(
+        self,
+        confidence_level: float | None = None,
+        *,
+        simultaneous: bool = True,
+        ratio: bool = False,
+    ) -> ConfidenceInterval:
+        """Confidence intervals for the estimates, whichever method made the decisions.
+
+        Simultaneous intervals use the critical value of the single-step test (Dunnett's, or
+        max-T), or Bonferroni's for that method and where the tests are too many. So they can
+        disagree with another method's decisions, which stand; `summary` marks those rows. A
+        one-sided test gives one-sided intervals.
+
+        Counts get Newcombe's interval for a difference and the MOVER interval for a ratio. A
+        ratio of means gets Fieller's, which is unbounded if the control's mean may be 0.
 
         Parameters
         ----------
         confidence_level : float, optional
-            The chance that all the intervals cover at once. By default 1 - alpha, so that an
-            interval excludes `margin` exactly where its hypothesis is rejected.
+            The chance that the intervals cover; by default 1 - alpha.
+        simultaneous : bool, default True
+            Whether all of a family's intervals cover at once. False gives each comparison's own.
+        ratio : bool, default False
+            Whether they are for each arm over the control: a ratio of risks, odds, rates,
+            hazards, means or geometric means, as the data or the model decide.
 
         Returns
         -------
@@ -170,53 +205,50 @@ class StatisticResult(Result):
         Raises
         ------
         ValueError
-            For any other method, since no intervals match its decisions; and for counts or bare
-            statistics.
+            For statistics without estimates, or a ratio that is not defined.
 
         Examples
         --------
-        >>> import butables
-        >>> result = butables.against_control_from_stats([10, 13, 11], 2, 12, method="dunnett")
+        >>> result = butables.against_control_from_stats([10, 13, 11], 2, 12)
         >>> result.confidence_interval().low.round(2).tolist()
         [1.11, -0.89]
+        >>> result.confidence_interval(simultaneous=False, ratio=True).low.round(2).tolist()
+        [1.12, 0.94]
         """
+        found = self._intervals(confidence_level, simultaneous, ratio)
+        return ConfidenceInterval(self._restore(found.low), self._restore(found.high))
+
+    def _intervals(
+        self, confidence_level: float | None = None, simultaneous: bool = True, ratio: bool = False
+    ) -> Intervals:
         alpha = self.alpha
         if confidence_level is not None:
             alpha = 1 - probability("confidence_level", confidence_level)
-        return ConfidenceInterval(*map(self._restore, self._interval_rows(alpha)))
+        adjustment: Adjustment = (
+            "bonferroni" if self._method.name == "bonferroni" else "single-step"
+        )
+        return find_intervals(
+            self._statistics,
+            self._reject,
+            self._alternative,
+            alpha,
+            adjustment if true_or_false("simultaneous", simultaneous) else "none",
+            ratio=true_or_false("ratio", ratio),
+        )
 
-    def _why_no_intervals(self) -> str:
-        if (name := self._method.name) == AUTO or not METHODS[name].has_intervals:
-            return (
-                f"{'BU' if name in ('bu', AUTO) else name} has no simultaneous confidence "
-                f'intervals here. method="{self._WITH_INTERVALS}" has; they match its own '
-                "decisions, which may be fewer"
-            )
-        if self._statistics.estimates is None:
-            return "intervals need the estimates, which statistics alone do not give"
-        if self._statistics.basis.test in ("arcsine", "score"):
-            return "counts are tested on the arcsine scale or by a score, which give no interval"
-        return ""
+    @property
+    def _has_estimates(self) -> bool:
+        return self._statistics.estimates is not None
 
-    def _interval_rows(self, alpha: float) -> tuple[Floats, Floats]:
-        if reason := self._why_no_intervals():
-            raise ValueError(reason)
-        estimates, errors = self._statistics.estimates, self._statistics.errors
-        assert estimates is not None
-        critical = self._method.critical_statistics(self._rows, alpha)[:, None]  # type: ignore[attr-defined]
-        if (own_df := self._statistics.own_df) is not None:
-            critical = t_of_z(critical, own_df)
-        reach = critical * errors
-        low = estimates - (np.inf if self._alternative == "less" else reach)
-        high = estimates + (np.inf if self._alternative == "greater" else reach)
-        return low, high
+    def _frame_notes(self) -> list[str]:
+        return [cells.ARCSINE_NOTE] if self._signs_may_differ else []
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         columns, statistics = {}, self._statistics
         if statistics.estimates is not None and statistics.errors is not None:
             columns = {"estimate": statistics.estimates, "standard_error": statistics.errors}
-        if not self._why_no_intervals():
-            columns["low"], columns["high"] = self._interval_rows(self.alpha)
+        if self._has_matching_intervals:
+            _, _, columns["low"], columns["high"], _ = self._intervals()
         columns["statistic"] = statistics.t.rows
         if statistics.own_df is not None:
             columns["df"] = statistics.own_df
@@ -249,9 +281,10 @@ class StatisticResult(Result):
         return subject._replace(alternative=self._alternative, approximations=tuple(approximations))
 
     def _explanation(self, family: Family) -> list[str]:
-        deciding_sets = getattr(self._method, "deciding_sets", None)
-        sets = deciding_sets and deciding_sets(self._rows[0])
-        return [*explain.decisions(family, self._NOUNS[0], sets), *each_tie(family)]
+        sets = self._method.deciding_sets(self._rows[0])
+        decisions = explain.decisions(family, self._NOUNS[0], sets)
+        binary = [explain.binary_note(basis)] if (basis := self._statistics.basis).is_binary else []
+        return [*decisions, *binary, *self._frame_notes(), *each_tie(family)]
 
     @property
     def _is_approximate(self) -> bool:
@@ -261,13 +294,9 @@ class StatisticResult(Result):
     @property
     def _has_matching_intervals(self) -> bool:
         """Whether the intervals exclude the null value exactly where the method rejects."""
-        name, statistics = self._method.name, self._statistics
-        return (
-            name != AUTO
-            and METHODS[name].has_intervals
-            and statistics.estimates is not None
-            and not statistics.basis.is_of_counts
-        )
+        name = self._method.name
+        is_single_step = name != AUTO and METHODS[name].has_intervals
+        return is_single_step and self._has_estimates and not self._statistics.basis.is_of_counts
 
     @property
     def _signs_may_differ(self) -> bool:
@@ -315,7 +344,7 @@ class StatisticResult(Result):
         basis, name = self._statistics.basis, self._method.name
         tested = " ".join(filter(None, [self._TESTED.format(were=were), basis.where]))
         caveat = ""
-        if name == AUTO or METHODS[name].on_statistics:  # the others use p-values alone
+        if name in ("bu", AUTO) or METHODS[name].on_statistics:  # the others use p-values alone
             if basis.is_estimated:
                 caveat = f"; the tests' correlations {were} estimated from the data"
             elif basis.is_estimated is not None and not self._is_approximate:
@@ -343,8 +372,8 @@ class StatisticResult(Result):
         else:
             low, high = estimates - errors, estimates + errors
             bars = "± one standard error, not a confidence interval"
-            if not self._why_no_intervals():
-                low, high = self._interval_rows(self.alpha)
+            if self._has_matching_intervals:
+                _, _, low, high, _ = self._intervals()
                 bars = f"simultaneous {100 * (1 - self.alpha):.10g}% confidence intervals"
             drawn = Estimates(estimates[0], self._estimated(), (low[0], high[0]), bars, self.margin)
         return plot_estimates(drawn, self._reject[0], names, self._design_line(), ax)

@@ -1,17 +1,15 @@
 """A result as a table with a row for each hypothesis: for pandas, and for a notebook."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from butables.api.inputs.layout import Dimension, Layout
+from butables.api.results.cells import Columns
 from butables.errors import MissingExtraError
 from butables.support.text import printable
-
-Columns = Mapping[str, NDArray[Any]]
 
 
 def import_pandas() -> Any:
@@ -59,11 +57,27 @@ def _crossed(indexes: Sequence[Any]) -> Any:
     return import_pandas().MultiIndex.from_arrays(levels)
 
 
-def html_table(caption: str, rows: Sequence[Mapping[str, object]], footnote: str) -> str:
-    """The rows share their keys, which head the columns. All text is escaped."""
+def family_levels(layout: Layout, rows_each: int) -> dict[object, list[object]]:
+    """For a batch, each row's family under the name of each level, without importing pandas."""
+    batch, levels = layout.split_dimensions(0)[0], {}
+    places = np.indices(layout.batch_shape).reshape(len(batch), math.prod(layout.batch_shape))
+    for i, ((_, name, labels), taken) in enumerate(zip(batch, places, strict=True)):
+        rows, default = taken.repeat(rows_each), f"family_{i}" if len(batch) > 1 else "family"
+        if labels is None:
+            levels[default if name is None else name] = rows.tolist()
+            continue
+        for j, own in enumerate(labels.names):
+            fallback = f"{default}_{j}" if labels.nlevels > 1 else default
+            key = fallback if own is None or own in levels else own
+            levels[key] = labels.get_level_values(j).take(rows).tolist()
+    return levels
+
+
+def html_table(caption: str, rows: Sequence[Iterable[object]], notes: Sequence[str]) -> str:
+    """The first row heads the columns. All text is escaped."""
     head = _html_row("th", rows[0]) if rows else ""
-    body = "".join(_html_row("td", row.values()) for row in rows)
-    note = f"<p>{_escape(footnote)}</p>" if footnote else ""
+    body = "".join(_html_row("td", row) for row in rows[1:])
+    note = "".join(f"<p>{_escape(note)}</p>" for note in notes)
     # The classes keep MathJax from reading the dollar signs of a label as a formula.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{_escape(caption)}</p>'

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from butables.api.results.explain import Family, above_table
-from butables.methods.registry import METHODS, STEP_DOWN, STEP_UP
+from butables.methods.registry import METHODS
 
 _MOST_GROUPS, _MOST_NAMES = 3, 4
 _TOGETHER = (
@@ -36,7 +36,7 @@ def ties_by_reason(family: Family) -> list[str]:
 
 def each_tie(family: Family) -> Iterator[str]:
     """For signed statistics: a line for each value that is shared."""
-    steps = METHODS[family.method.name].steps
+    order = METHODS[family.method.name].order
     for names, value, is_bound in _ties(family):
         if is_bound and value == 1:
             continue  # the table of decisions shows no value for these
@@ -44,9 +44,9 @@ def each_tie(family: Family) -> Iterator[str]:
             why = "their own lie beyond the table's range of alpha, so this is only a bound"
         elif value == 1:
             why = "adjusted values stop at 1"
-        elif steps == STEP_DOWN:
+        elif order == "down":
             why = f"no alpha rejects the weaker before it rejects {names[0]}"
-        elif steps == STEP_UP:
+        elif order == "up":
             why = f"any alpha that rejects {names[-1]} rejects the stronger too"
         else:
             why = "a set that holds them is the last to pass as alpha grows, and frees them at once"

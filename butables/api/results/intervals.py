@@ -1,0 +1,256 @@
+"""Confidence intervals for differences and ratios, whichever method made the decisions.
+
+Arrays are [family, test], with NaN at gaps.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from butables.api.basis import Outcomes, ScaleKind
+from butables.api.statistics import Statistics
+from butables.design.arms import Arms, ArmsByFamily
+from butables.design.statistics import is_known_variance, read_sides, t_of_z
+from butables.methods.statistics.single_step import single_step_values
+from butables.support.messages import Advice, Message, named
+from butables.support.types import Bools, Floats
+
+# What makes a family's intervals hold together, if anything does.
+Adjustment = Literal["single-step", "bonferroni", "none"]
+# "wald" is the estimate and a multiple of its standard error, on the scale of the test.
+Formula = Literal["wald", "newcombe", "mover", "fieller"]
+
+_WHY_NO_RATIO: dict[ScaleKind, Message] = {
+    "unstated": Message(
+        "the scale of these estimates is not known. If they are logarithms of ratios, "
+        "take the exponential of their limits"
+    ),
+    "adjusted_means": Message(
+        "the model gives a difference in adjusted means, whose ratio would change with the blocks "
+        "and covariates. For a ratio of geometric means, ",
+        Advice(
+            "fit np.log(y) and call against_control_from_model",
+            "analyse the logarithms of the values, and take the exponential of the limits",
+        ),
+    ),
+    "proportions": Message(
+        "the model gives a difference in proportions. Fit it with a log link for a risk ratio, "
+        "or a logit link for an odds ratio"
+    ),
+}
+
+
+class IntervalKind(NamedTuple):
+    """Which intervals a table or a figure shows."""
+
+    level: float
+    adjustment: Adjustment
+    formula: Formula
+    alternative: str
+    is_ratio: bool
+    measure: str  # such as "hazard ratio"
+    null: float  # the value under the null hypothesis; NaN if that fixes no ratio
+
+    @property
+    def is_simultaneous(self) -> bool:
+        return self.adjustment != "none"
+
+    @property
+    def words(self) -> str:
+        kind = "simultaneous" if self.is_simultaneous else "separate (unadjusted)"
+        sides = "" if self.alternative == "two-sided" else " one-sided"
+        return f"{kind}{sides} {100 * self.level:.10g}% confidence intervals"
+
+
+class Intervals(NamedTuple):
+    """`disagrees` is set where an interval and its decision say different things of the null."""
+
+    kind: IntervalKind
+    estimate: Floats
+    low: Floats
+    high: Floats
+    disagrees: Bools
+
+
+def find_intervals(
+    statistics: Statistics,
+    reject: Bools,
+    alternative: str,
+    alpha: float,
+    adjustment: Adjustment,
+    *,
+    ratio: bool,
+) -> Intervals:
+    """Intervals that miss with probability `alpha`: all together, unless `adjustment` is none."""
+    estimate, errors, outcomes = statistics.estimates, statistics.errors, statistics.outcomes
+    if estimate is None or errors is None:
+        raise ValueError("intervals need the estimates, which statistics alone do not give")
+    formula, scale = _formula(statistics, ratio=ratio), statistics.basis.scale
+    null, is_reversed = statistics.margin, np.zeros(estimate.shape, bool)
+    with np.errstate(all="ignore"):
+        if formula != "wald":
+            assert outcomes is not None
+            centres, (own, control) = _centres(outcomes), _variances(statistics, outcomes, errors)
+            statistics = _allowing_for(statistics, outcomes, own, control, ratio=ratio)
+        critical, adjustment = _critical_values(statistics, alternative, alpha, adjustment)
+        reach = np.abs(critical)
+        if formula == "wald":
+            low, high = estimate - reach * errors, estimate + reach * errors
+        elif formula == "fieller":
+            estimate, low, high = _fieller(centres, reach**2 * own, reach**2 * control)
+            is_reversed |= centres[:, :1] < 0  # a higher mean is then a lower ratio
+        else:
+            assert outcomes is not None
+            estimate, low, high = _from_wilson(outcomes, reach, ratio=ratio)
+        if alternative != "two-sided":
+            # At a level under a half, a one-sided limit lies past its estimate.
+            low, high = np.where(critical < 0, high, low), np.where(critical < 0, low, high)
+            has_floor = is_reversed != (alternative == "greater")
+            low = np.where(has_floor, low, 0.0 if formula == "mover" else -np.inf)
+            high = np.where(has_floor, np.inf, high)
+        if ratio and formula == "wald":
+            estimate, low, high = (scale.base**each for each in (estimate, low, high))
+            null = float(np.power(scale.base, null))
+        elif ratio:
+            null = math.nan if null else 1.0
+    is_gap = np.isnan(statistics.t.rows)
+    estimate, low, high = (np.where(is_gap, np.nan, each) for each in (estimate, low, high))
+    measure = scale.ratio_name if ratio else scale.name
+    kind = IntervalKind(1 - alpha, adjustment, formula, alternative, ratio, measure, null)
+    return Intervals(kind, estimate, low, high, disagreeing(low, high, null, reject))
+
+
+def disagreeing(low: Floats, high: Floats, null: float, reject: Bools) -> Bools:
+    """Where an interval holds the null value of a rejected hypothesis, or excludes a kept one's."""
+    return np.where(reject, (low < null) & (null < high), (null < low) | (high < null))
+
+
+def _formula(statistics: Statistics, *, ratio: bool) -> Formula:
+    basis, has_outcomes = statistics.basis, statistics.outcomes is not None
+    if not ratio or basis.scale.is_logarithm:
+        return "newcombe" if basis.is_of_counts and has_outcomes else "wald"
+    if not (basis.is_of_counts or basis.scale.kind == "means"):
+        why = _WHY_NO_RATIO.get(
+            basis.scale.kind, Message(f"a {basis.scale.name} is not the logarithm of a ratio")
+        )
+    elif not has_outcomes:
+        why = Message(
+            "the result was saved by an earlier version, without each group's outcome. "
+            "Run the analysis again"
+        )
+    else:
+        return "mover" if basis.is_of_counts else "fieller"
+    raise ValueError(named("ratio", True) + " is not possible here: " + why)
+
+
+def _critical_values(
+    statistics: Statistics, alternative: str, alpha: float, adjustment: Adjustment
+) -> tuple[Floats, Adjustment]:
+    """Each test's multiple of its standard error, and the adjustment that could be made."""
+    from scipy.special import ndtri
+
+    t, df = statistics.t.rows, statistics.null.df
+    if adjustment == "single-step":
+        critical, is_bonferroni = single_step_values(statistics.null, t, alpha)
+        critical = critical[:, None]
+        adjustment = "bonferroni" if is_bonferroni.any() else adjustment
+    else:
+        tests = np.count_nonzero(~np.isnan(t), axis=1, keepdims=True)
+        shares = tests if adjustment == "bonferroni" else np.ones(tests.shape)
+        critical = -ndtri(alpha / read_sides(alternative) / shares)
+        if not is_known_variance(df):
+            critical = t_of_z(critical, np.asarray(df))
+    own_df = statistics.own_df
+    return critical if own_df is None else t_of_z(critical, own_df), adjustment
+
+
+def _centres(outcomes: Outcomes) -> Floats:
+    """Each group's mean, or its rate with an event and a non-event added."""
+    if outcomes.events is not None:
+        return (outcomes.events + 1) / (outcomes.sizes + 2)
+    assert outcomes.means is not None
+    return outcomes.means
+
+
+def _variances(statistics: Statistics, outcomes: Outcomes, errors: Floats) -> tuple[Floats, Floats]:
+    """The variance of each arm's mean or rate, and of the control's.
+
+    Those of means are relative to the square of the control's, which keeps them from overflowing.
+    """
+    sizes, centres = outcomes.sizes, _centres(outcomes)
+    if outcomes.events is not None:
+        variances = centres * (1 - centres) / (sizes + 2)
+    elif statistics.own_df is not None and outcomes.sds is not None:
+        variances = (outcomes.sds / centres[:, :1]) ** 2 / sizes
+    else:
+        pooled = (errors / centres[:, :1]) ** 2 / (1 / sizes[:, 1:] + 1 / sizes[:, :1])
+        return pooled / sizes[:, 1:], pooled / sizes[:, :1]
+    return variances[:, 1:], variances[:, :1]
+
+
+def _allowing_for(
+    statistics: Statistics, outcomes: Outcomes, own: Floats, control: Floats, *, ratio: bool
+) -> Statistics:
+    """With the correlations and degrees of freedom that hold at the estimates, where lower.
+
+    The tests' own hold where no arm differs from the control. Elsewhere the control may add
+    less to an interval's error, and the tests' critical value would then be too small.
+    """
+    null, own_df = statistics.null, statistics.own_df
+    arms = null.as_batch() if isinstance(null, Arms) else null
+    assert isinstance(arms, ArmsByFamily)
+    if ratio:
+        centres = _centres(outcomes)
+        control = control * np.maximum(centres[:, 1:] / centres[:, :1], 0) ** 2
+    share = control / (own + control)
+    if own_df is not None:
+        dfs = outcomes.sizes - 1
+        own_df = np.fmin(own_df, 1 / ((1 - share) ** 2 / dfs[:, 1:] + share**2 / dfs[:, :1]))
+    lowered = arms._replace(loadings=np.fmin(arms.loadings, np.sqrt(share)))
+    is_batch = bool(statistics.t.layout.batch_shape)
+    return statistics._replace(null=lowered if is_batch else lowered.of_family(0), own_df=own_df)
+
+
+def _fieller(means: Floats, own: Floats, control: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each mean over the control's, and its limits, which are infinite if the latter may be 0.
+
+    `own` and `control` are squared half-widths, relative to the square of the control's mean.
+    """
+    ratios = np.where(means[:, :1] == 0, np.nan, means[:, 1:] / means[:, :1])
+    spread, is_bounded = np.sqrt(own * (1 - control) + ratios**2 * control), control < 1
+    low = np.where(is_bounded, (ratios - spread) / (1 - control), -np.inf)
+    return ratios, low, np.where(is_bounded, (ratios + spread) / (1 - control), np.inf)
+
+
+def _from_wilson(outcomes: Outcomes, z: Floats, *, ratio: bool) -> tuple[Floats, Floats, Floats]:
+    """Each rate less the control's, or over it, with limits from the two rates' Wilson limits.
+
+    The difference is Newcombe's hybrid interval, and the ratio is Donner and Zou's MOVER.
+    """
+    assert outcomes.events is not None
+    rates, sizes = outcomes.events / outcomes.sizes, outcomes.sizes
+    pairs = (rates[:, 1:], sizes[:, 1:]), (rates[:, :1], sizes[:, :1])
+    (arm, arm_down, arm_up), (control, control_down, control_up) = (
+        (rate, _wilson_drop(rate, size, z), _wilson_drop(1 - rate, size, z)) for rate, size in pairs
+    )
+    if ratio:
+        low = _lowest_ratio(arm, arm_down, control, control_up)
+        return arm / control, low, 1 / _lowest_ratio(control, control_down, arm, arm_up)
+    difference = arm - control
+    low = difference - np.hypot(arm_down, control_up)
+    return difference, low, difference + np.hypot(arm_up, control_down)
+
+
+def _wilson_drop(rate: Floats, size: Floats, z: Floats) -> Floats:
+    """How far Wilson's lower limit lies below the rate: exactly 0 where that is 0."""
+    weight = z**2 / size
+    divisor = rate + weight / 2 + np.sqrt(weight * (rate * (1 - rate) + weight / 4))
+    return np.where(rate == 0, 0.0, rate - rate**2 / divisor)
+
+
+def _lowest_ratio(top: Floats, drop: Floats, bottom: Floats, rise: Floats) -> Floats:
+    """The ratio r at which top - r bottom is just the error that `drop` and `rise` allow."""
+    squares = top**2 - drop**2
+    lowest = squares / (top * bottom + np.sqrt(squares * rise**2 + (drop * bottom) ** 2))
+    return np.where(top == 0, 0.0, lowest)
