@@ -60,6 +60,12 @@ class ArmsByFamily(NamedTuple):
     def k(self) -> int:
         return int(self.loadings.shape[1])
 
+    @property
+    def is_one_design(self) -> bool:
+        """Whether every family has the same loadings and degrees of freedom."""
+        df = np.ravel(self.df)
+        return bool((self.loadings == self.loadings[:1]).all() and (df == df[:1]).all())
+
     def of_rows(self, rows: slice | Ints) -> "ArmsByFamily":
         df = self.df[rows] if isinstance(self.df, np.ndarray) else self.df
         return ArmsByFamily(self.loadings[rows], df, self.sides)

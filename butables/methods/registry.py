@@ -59,7 +59,6 @@ class Record(NamedTuple):
     uses_table: bool = False
     has_intervals: bool = False
     one_design_at_a_time: bool = False
-    citation_on_statistics: str = ""
     order: Literal["single", "down", "up", "other"] = "other"  # of its steps
 
 
@@ -72,9 +71,6 @@ _RECORDS = (
         INDEPENDENCE,
         on_p_values="pvalues.tabulated:BottomUp",
         uses_table=True,
-        citation_on_statistics=f"the Bottom-Up procedure ({_PAPER}), with its authors' score for "
-        "correlated one-sided tests and butables' extension of it to two sides, an estimated "
-        "variance and tabulated thresholds",
     ),
     Record(
         "improved-hommel",

@@ -14,6 +14,12 @@ class SignedMethod(Method):
     null: SignedNull
     surface: Surface | None = None  # the table's thresholds, if the method interpolates any
 
+    def adopt_surface(self, surface: Surface, table_id: str) -> None:
+        """Take on a table's thresholds, and the description of their design."""
+        self.adopt(surface.design, table_id)
+        self.surface, self.theta = surface, float(surface.theta[0])
+        self.largest_alpha = surface.largest_alpha
+
     def for_rows(self, rows: slice | Ints) -> "SignedMethod":
         return self
 

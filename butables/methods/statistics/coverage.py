@@ -76,6 +76,8 @@ def _limits_on_any(
 
 
 def _limits_on_arms(surface: Surface, arms: ArmsByFamily, alpha: float) -> Iterator[_Limit]:
+    if arms.k == 1:  # a lone test is decided by its own p-value, and reads no threshold
+        return
     null, rho = surface.design.null, surface.nodes["rho"][-1]
     assert isinstance(null, SharedControl)
     largest, imbalances = arms.largest_shares(), arms.imbalances()
@@ -100,6 +102,8 @@ def _limits_on_arms(surface: Surface, arms: ArmsByFamily, alpha: float) -> Itera
 
 
 def _limits_on_matrix(surface: Surface, null: KnownCorrelation, alpha: float) -> Iterator[_Limit]:
+    if null.k == 1:
+        return
     yield from _limits_on_any(surface, null.k, "tests", alpha, null.df)
     # Arms whose correlation is the table's highest have this eigenvalue.
     least, smallest = 1 - surface.nodes["rho"][-1], np.linalg.eigvalsh(null.matrix)[0]

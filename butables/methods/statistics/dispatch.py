@@ -9,6 +9,7 @@ from butables.methods.registry import METHODS, constructor
 from butables.methods.statistics.base import SignedMethod
 from butables.methods.statistics.bottom_up import bottom_up, bottom_up_on
 from butables.methods.statistics.classical import ClassicalOnStatistics
+from butables.methods.statistics.lone_test import LoneTest
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath
 from butables.support.messages import named
@@ -18,7 +19,8 @@ def method_for_null(
     name: str, null: Arms | KnownCorrelation, alpha: float, tables: TablePath | None
 ) -> SignedMethod:
     if METHODS[name].uses_table:
-        return bottom_up(null, alpha, tables)
+        bu = bottom_up(null, alpha, tables)
+        return bu if null.k > 1 else method_on_surface(name, null, alpha, bu.surface, bu.table_id)
     return _cached(name, null, alpha)
 
 
@@ -31,7 +33,7 @@ def method_on_surface(
 ) -> SignedMethod:
     """With a table's surface already at hand, if the method needs one."""
     if surface is not None and table_id is not None and METHODS[name].uses_table:
-        return bottom_up_on(surface, table_id, null, alpha)
+        return (bottom_up_on if null.k > 1 else LoneTest)(surface, table_id, null, alpha)
     return method_without_table(name, null, alpha)
 
 

@@ -81,10 +81,13 @@ class BottomUpCorrelated(ScoredSubsets):
         alpha: float,
     ) -> None:
         self.adopt(design, table_id)
-        self.null, self.thetas, self.thresholds = null, thetas, thresholds
+        self.null, self.thetas, self._thresholds = null, thetas, thresholds
         self.k, self.theta, self.alpha, self.largest_alpha = len(thetas), thetas[0], alpha, alpha
         self._score = MatrixScore(null, thetas, design.weight)
-        self.correlations = null.mean_correlations()
+
+    @property
+    def thresholds(self) -> Floats:
+        return self._thresholds
 
     def p_values(self, t: Floats) -> Floats:
         return self.null.p_values(t)

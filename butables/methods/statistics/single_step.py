@@ -7,6 +7,7 @@ import numpy as np
 from butables.design.arms import ArmsByFamily
 from butables.design.nulls import SignedNull
 from butables.methods.statistics.max_t import SingleStep
+from butables.methods.statistics.narrowing import narrowed
 from butables.rules.maximum.largest import TooLargeError
 from butables.rules.maximum.quadrature import own_quantile
 from butables.support.types import Bools, Floats
@@ -24,13 +25,19 @@ def single_step_values(null: SignedNull, t: Floats, alpha: float) -> SingleStepV
 
     Of `t`, which has a row for each family, only the gaps are read.
     """
-    rows = np.flatnonzero(~np.isnan(t).all(axis=1))
     critical, is_bonferroni = np.full(len(t), np.nan), np.zeros(len(t), bool)
-    null = null.of_rows(rows) if isinstance(null, ArmsByFamily) else null
-    try:
-        critical[rows] = SingleStep(null, alpha).critical_statistics(t[rows], alpha)
-    except TooLargeError:
-        sizes = np.count_nonzero(~np.isnan(t[rows]), axis=1, keepdims=True)
-        critical[rows] = own_quantile(alpha / sizes, null.df, null.sides)[:, 0]
-        is_bonferroni[rows] = True
+    parts = [(part.rows, part.null) for part in narrowed(null, ~np.isnan(t))]
+    while parts:
+        rows, own = parts.pop()
+        designs = len(rows) if isinstance(own, ArmsByFamily) else 1
+        try:
+            whole = np.zeros((designs, own.k))
+            critical[rows] = SingleStep(own, alpha).critical_statistics(whole, alpha)
+        except TooLargeError:
+            if isinstance(own, ArmsByFamily) and designs > 1:  # find the families at fault
+                halves = np.array_split(np.arange(designs), 2)
+                parts += [(rows[half], own.of_rows(half)) for half in halves]
+            else:
+                critical[rows] = np.ravel(own_quantile(alpha / own.k, own.df, own.sides))
+                is_bonferroni[rows] = True
     return SingleStepValues(critical, is_bonferroni)

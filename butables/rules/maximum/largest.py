@@ -11,8 +11,10 @@ members' codes, so it starts with its size.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from butables.rules.maximum.quadrature import own_quantile, own_tail
 from butables.support.types import Bools, Floats, Ints
@@ -159,7 +161,7 @@ def where_level_falls(tail: Ratios, alpha: float, low: Floats, high: Floats) -> 
     return roots
 
 
-def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
+def distinct_rows(rows: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """The distinct rows, and the position among them of each row."""
     if len(rows) < 2:
         return rows, np.zeros(len(rows), dtype=np.intp)
