@@ -62,9 +62,11 @@ class Certifiable:
         """
         from butables.api.certify.run import certify
 
-        return certify(self._subject(), confidence, tolerance, draws, seed, progress)
+        return certify(
+            self._subject().of_one_design(), confidence, tolerance, draws, seed, progress
+        )
 
 
 def design_key(holder: Certifiable) -> Hashable:
     """Equal for two results, procedures or plans exactly if one certificate serves both."""
-    return holder._subject().key
+    return holder._subject().of_one_design().key

@@ -61,6 +61,11 @@ class Certificate:
         Each subset's estimate and bound, as `to_frame` shows them. `worst` has the largest bound.
     draws, seed, version, table_id, call
         What repeats it. `call` is a line of Python that needs none of the data.
+    is_approximate, approximate_because
+        Whether `bound` and `holds` speak only of the normal approximation to the analysis, and
+        why: its data are counts, its correlations are estimated, or its tests have their own df.
+    warnings : tuple of str
+        The analysis's warnings that its sample is too small for that approximation.
 
     Examples
     --------
@@ -86,6 +91,12 @@ class Certificate:
     is_complete: bool
     call: str
     subsets: tuple[SubsetSize, ...]
+    approximate_because: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_approximate(self) -> bool:
+        return bool(self.approximate_because)
 
     @property
     def worst(self) -> SubsetSize:
@@ -117,7 +128,8 @@ class Certificate:
 
         outcome = {"holds": self.holds, "bound": self.bound, "worst": plain(self.worst)}
         facts = outcome | {"verdict": self._verdict(), "argument": _ARGUMENT} | asdict(self)
-        return facts | {"subsets": list(map(plain, self.subsets))}
+        facts["subsets"] = list(map(plain, self.subsets))
+        return facts | {"is_approximate": self.is_approximate}
 
     def __bool__(self) -> bool:
         return self.holds
@@ -125,7 +137,7 @@ class Certificate:
     def __repr__(self) -> str:
         table = f", table {self.table_id}" if self.table_id else ""
         sections = {
-            "Result": [self._verdict()],
+            "Result": [self._verdict(), *(f"Warning: {each}." for each in self.warnings)],
             "Design": [f"{self.design}. The draws assume {self.assumption}."],
             "Argument": [_ARGUMENT],
             "Subsets": [self.covered, *self._sizes()],
@@ -140,8 +152,18 @@ class Certificate:
         return "\n".join([*lines, f"  {self.call}"])
 
     def _verdict(self) -> str:
+        if not self.is_approximate:
+            return self._outcome("the family-wise error rate")
+        *others, last = self.approximate_because
+        reasons = f"{', '.join(others)} and {last}" if others else last
+        return (
+            "This certificate bounds only the normal approximation, and not the error rate of "
+            f"this analysis, which is approximate because {reasons}. "
+            + self._outcome("the approximation's family-wise error rate")
+        )
+
+    def _outcome(self, rate: str) -> str:
         limit = f"{1 + self.tolerance:.10g} times alpha"
-        rate = "the family-wise error rate"
         if not self.is_complete:
             rate += ", when the true null hypotheses are one of the subsets covered below,"
         bound = (

@@ -5,14 +5,20 @@ from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from butables.api.certify.counting import Subset
+from butables.api.certify.evidence import reasons_for_approximation, small_sample_warnings
 from butables.api.certify.subsets import Coverage
 from butables.api.results.explain import counted, tuning
+from butables.api.results.result import DESIGNS_DIFFER
 from butables.api.statistics import Statistics
-from butables.design.arms import Arms
-from butables.design.nulls import INDEPENDENT
+from butables.design.arms import Arms, ArmsByFamily
+from butables.design.nulls import INDEPENDENT, KnownCorrelation
+from butables.errors import AssumptionWarning
 from butables.methods.pvalues.unequal_effects import Unequal
 from butables.methods.registry import METHODS
+from butables.methods.statistics.by_family import ByFamily
 from butables.methods.statistics.generated_matrix import BottomUpCorrelated
 from butables.storage.table import CONTROL_NAME, SHIPPED_NAME, load_table
 from butables.support.labels import is_labelled
@@ -21,6 +27,14 @@ from butables.support.types import Labels
 _LARGEST_EXACT_SIZE, _ROUNDED_SIZE = 10**7, 10**12
 # The same tests, under the names that `apply_estimates` takes.
 _FOR_ANY_MATRIX = {"dunnett": "max-t", "step-down-dunnett": "step-down-max-t"}
+_BU_ON_STATISTICS = (
+    ", with its authors' score for correlated one-sided tests and butables' extension of it to "
+    "two sides, an estimated variance and tabulated thresholds"
+)
+_OTHER_GAPS = (
+    "A family that lacks some of these tests. It is decided by the rule for its own matrix, which "
+    "may differ slightly, and result.family(index).certify() covers that."
+)
 
 
 class Subject(NamedTuple):
@@ -39,7 +53,36 @@ class Subject(NamedTuple):
         method = self.method
         options = method.name, method.alpha, method.table_id, method.design, method.theta
         null = method.null if self.alternative else None
-        return options, null, self.alternative, tuple(self.tested), self.matched_labels
+        doubts = tuple(warning.kind for warning in self.warnings())
+        return options, null, self.alternative, tuple(self.tested), self.matched_labels, doubts
+
+    def of_one_design(self) -> "Subject":
+        """With the plain method of the tests that are present, where families have their own."""
+        method = self.method
+        if not isinstance(method, ByFamily):
+            return self
+        assert self.statistics is not None
+        rows = np.flatnonzero(self.statistics.tested_families)
+        null, is_mixed = method.null, len(set(method.needs_fallback[rows].tolist())) > 1
+        if is_mixed or (isinstance(null, ArmsByFamily) and not null.of_rows(rows).is_one_design):
+            raise ValueError(DESIGNS_DIFFER)
+        try:
+            alone = method.alone(int(rows[0]), np.isin(np.arange(method.k), self.tested))
+        except ValueError:  # the families' tests together are beyond the method's limits
+            raise ValueError(DESIGNS_DIFFER) from None
+        limits = self.approximations
+        present = self.statistics.t.rows[np.ix_(rows, self.tested)]
+        if isinstance(null, KnownCorrelation) and np.isnan(present).any():
+            limits += (_OTHER_GAPS,)
+        labels = self.named(self.tested)
+        return self._replace(
+            method=alone, tested=range(alone.k), labels=labels, approximations=limits
+        )
+
+    def warnings(self) -> list[AssumptionWarning]:
+        if self.statistics is None:
+            return []
+        return small_sample_warnings(self.statistics, self.method.alpha, self.alternative)
 
     @property
     def matched_labels(self) -> tuple[str, ...]:
@@ -64,7 +107,7 @@ class Subject(NamedTuple):
             design += ", ".join([record.citation, *tuning([method])])
             assumption = (method.design.null if method.design else INDEPENDENT).assumption
         else:
-            design += record.citation_on_statistics or record.citation
+            design += record.citation + (_BU_ON_STATISTICS if record.uses_table else "")
             design += f". The alternative is {self.alternative}. {self._correlations()}"
             assumption = "jointly normal estimates with these correlations, and " + (
                 "a known variance"
@@ -77,7 +120,14 @@ class Subject(NamedTuple):
                     "arms. Every true null was drawn at its boundary, and BU's score is not "
                     "monotone, so that is not proved to be the worst case."
                 )
-        return {"design": design, "assumption": assumption, "not_covered": tuple(limits)}
+        reasons = () if self.statistics is None else reasons_for_approximation(self.statistics)
+        return {
+            "design": design,
+            "assumption": assumption,
+            "not_covered": tuple(limits),
+            "approximate_because": reasons,
+            "warnings": tuple(map(str, self.warnings())),
+        }
 
     def _correlations(self) -> str:
         null = self.method.null
