@@ -27,7 +27,7 @@ from butables.design.arms import Arms
 from butables.design.checks import number_within
 from butables.design.statistics import read_df
 from butables.errors import AssumptionWarning
-from butables.methods.registry import AUTO, CONTROL
+from butables.methods.registry import CONTROL
 from butables.rules.maximum.dunnett import LARGEST_RHO
 from butables.storage.table import TablePath
 from butables.support.caller import warn_caller
@@ -288,9 +288,9 @@ def against_control_from_counts(
     >>> result.labels, result.reject.tolist()
     (('A', 'B'), [False, True])
     """
-    if method is None and margin:
-        method = AUTO
-    request = read_request(CONTROL, method, alpha, alternative, nan_policy, tables, margin)
+    request = read_request(
+        CONTROL, method, alpha, alternative, nan_policy, tables, margin, is_counts=True
+    )
     groups, (events, sizes) = read_columns({EVENTS: events, SIZES: sizes}, control, labels)
     return decide_arms(compare_counts(groups, events, sizes, request), request)
 

@@ -29,6 +29,7 @@ _WELCH = Basis(
     "welch",
     POOLED.scale,
 )
+TOO_LARGE = "the values are too large to compute with; divide them by a power of ten"
 _AS_COUNTS = Message(
     Advice(
         "give their counts to against_control_from_counts",
@@ -124,7 +125,10 @@ def _compare_means(
 ) -> Statistics:
     """The means are measured from `origin`, which keeps the digits of their differences."""
     dfs, has_data = np.maximum(sizes - 1, 0), sizes[:, 0] > 0
-    df, unit = dfs.sum(axis=1, keepdims=True), (sds * (sizes > 0)).max(axis=1, keepdims=True)
+    df, unit = (
+        dfs.sum(axis=1, keepdims=True),
+        np.where(sizes > 0, sds, 0).max(axis=1, keepdims=True),
+    )
     has_data &= ~groups.refuse(
         has_data & (df[:, 0] == 0),
         request.nan_policy,
@@ -150,9 +154,13 @@ def _compare_means(
         errors[flat] = np.nan
         estimates = np.where(np.isnan(errors), np.nan, means[:, 1:] - means[:, :1])
         t = (estimates - request.margin) / errors
+        overflows = (sizes > 0) & ~(np.isfinite(means) & np.isfinite(sds))
         if not request.equal_var:
             loadings = estimated_loadings(own, control)
             own_df = (own + control) ** 2 / (own**2 / dfs[:, 1:] + control**2 / dfs[:, :1])
+    groups.refuse(
+        overflows.any(axis=1) | np.isinf(errors).any(axis=1), "raise", lambda _: TOO_LARGE
+    )
     if request.nan_policy != "omit":
         groups.refuse(
             flat.any(axis=1),

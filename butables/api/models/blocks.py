@@ -4,8 +4,7 @@ The two largest factors may have any number of levels. Their levels are the node
 edges are the observations, and its connected parts give their rank exactly.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,15 @@ from butables.support.types import Floats, Ints
 
 # Further factors share a dense matrix with a row and a column for each of their levels.
 _MOST_FURTHER_LEVELS = 2000
-_LEVELS_AT_ONCE = 64
+_NUMBERS_AT_ONCE = 2**21
 _ZERO_EIGENVALUE = 1e-9
-_GRADIENT_STEPS, _GRADIENT_TOLERANCE = 300, 1e-14
+_PLAIN_STEPS, _MOST_STEPS, _GRADIENT_TOLERANCE = 150, 10_000, 1e-14
+# Elimination costs the square of this for each level.
+_WIDEST_ELIMINATED = 1000
+_FIT_ELSEWHERE = (
+    "Fit the model with a package for many fixed effects, such as pyfixest, and give its "
+    "estimates to apply_estimates" + IN_PYTHON
+)
 
 
 class Blocks:
@@ -25,13 +30,23 @@ class Blocks:
 
     def __init__(self, factors: Sequence[Ints], rows: int) -> None:
         finest = _finest([np.zeros(rows, np.intp), *factors])
+        if (levels := sum(int(codes.max()) + 1 for codes in finest[2:])) > _MOST_FURTHER_LEVELS:
+            raise ValueError(
+                f"beyond the two largest, the blocks have {levels:,} levels, and the limit is "
+                f"{_MOST_FURTHER_LEVELS:,}. " + _FIT_ELSEWHERE
+            )
         self._pair = _independent_dummies(finest[:2])
-        self._normal = (self._pair.T @ self._pair).tocsc()
-        self._is_slow_to_iterate = False
+        # One factor's dummies are orthonormal, and leave no equations to solve.
+        self._normal = (self._pair.T @ self._pair).tocsr() if finest[1:] else None
+        self._precondition: Callable[[Floats], Floats] | None = None
         self.rank: int = self._pair.shape[1]
         self._further = None
         if finest[2:]:
-            self._further, self._whitening = self._beyond_pair(finest[2:])
+            further = dummies(finest[2:])
+            values, vectors = np.linalg.eigh(self.products(further))
+            is_new = values > _ZERO_EIGENVALUE
+            # These combinations of the further dummies are orthonormal beyond the pair's.
+            self._further, self._whitening = further, vectors[:, is_new] / np.sqrt(values[is_new])
             self.rank += self._whitening.shape[1]
 
     def residuals(self, columns: Floats) -> Floats:
@@ -43,41 +58,40 @@ class Blocks:
                 columns = columns - self._less_pair(self._further @ effects)
         return columns
 
+    def products(self, columns: Any) -> Floats:
+        """The inner products of the residuals of sparse columns, which are never made dense."""
+        products = self._products_beyond_pair(columns, columns)
+        if self._further is not None:
+            along = self._whitening.T @ self._products_beyond_pair(self._further, columns)
+            products -= along.T @ along
+        return products
+
     def _less_pair(self, columns: Floats) -> Floats:
         left: Floats = columns - self._pair @ self._solve(self._pair.T @ columns)
         return left
 
-    def _beyond_pair(self, factors: list[Ints]) -> tuple[Any, Floats]:
-        """Their dummies, and the combinations of those that are orthonormal beyond the pair's."""
-        dummies = _dummies(factors)
-        if (levels := dummies.shape[1]) > _MOST_FURTHER_LEVELS:
-            raise ValueError(
-                f"beyond the two largest, the blocks have {levels:,} levels, and the limit is "
-                f"{_MOST_FURTHER_LEVELS:,}. Fit the model with a package for many fixed effects, "
-                "such as pyfixest, and give its estimates to apply_estimates" + IN_PYTHON
-            )
-        shared, products = (self._pair.T @ dummies).tocsc(), (dummies.T @ dummies).toarray()
-        for start in range(0, levels, _LEVELS_AT_ONCE):
-            some = slice(start, start + _LEVELS_AT_ONCE)
-            products[:, some] -= shared.T @ self._solve(shared[:, some].toarray())
-        values, vectors = np.linalg.eigh(products)
-        is_new = values > _ZERO_EIGENVALUE
-        return dummies, vectors[:, is_new] / np.sqrt(values[is_new])
+    def _products_beyond_pair(self, left: Any, right: Any) -> Floats:
+        products: Floats = (left.T @ right).toarray()
+        left, right = left.T @ self._pair, (self._pair.T @ right).tocsc()
+        step = max(1, _NUMBERS_AT_ONCE // right.shape[0])
+        for start in range(0, right.shape[1], step):
+            some = slice(start, start + step)
+            products[:, some] -= left @ self._solve(right[:, some].toarray(order="C"))
+        return products
 
     def _solve(self, targets: Floats) -> Floats:
-        """Iteration is quick on a well-connected graph, and elimination on any other."""
-        if not self._is_slow_to_iterate:
-            if (solution := _conjugate_gradients(self._normal, targets)) is not None:
+        """Iteration is quick on a well-connected graph. Any other needs the help of elimination."""
+        if self._normal is None:
+            return targets
+        if self._precondition is None:
+            solution = _conjugate_gradients(self._normal, targets, lambda x: x, _PLAIN_STEPS)
+            if solution is not None:
                 return solution
-            self._is_slow_to_iterate = True
-        eliminated: Floats = self._factorised.solve(targets)
-        return eliminated
-
-    @cached_property
-    def _factorised(self) -> Any:
-        from scipy.sparse.linalg import splu
-
-        return splu(self._normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            self._precondition = _solver_of_thin_parts(self._normal)
+        solution = _conjugate_gradients(self._normal, targets, self._precondition, _MOST_STEPS)
+        if solution is None:
+            raise ValueError("the blocks overlap too thinly to be told apart. " + _FIT_ELSEWHERE)
+        return solution
 
 
 def _finest(factors: list[Ints]) -> list[Ints]:
@@ -96,7 +110,7 @@ def _is_nested(finer: Ints, coarser: Ints) -> bool:
     return bool((parents[finer] == coarser).all())
 
 
-def _dummies(factors: list[Ints]) -> Any:
+def dummies(factors: list[Ints]) -> Any:
     """A sparse column of length 1 for each level."""
     from scipy.sparse import csc_matrix, hstack
 
@@ -107,28 +121,56 @@ def _dummies(factors: list[Ints]) -> Any:
 
 def _independent_dummies(factors: list[Ints]) -> Any:
     """For one factor or two. With two, each connected part of the graph has a level to spare."""
-    dummies = _dummies(factors)
+    columns = dummies(factors)
     if len(factors) == 1:
-        return dummies
+        return columns
     from scipy.sparse.csgraph import connected_components
 
-    parts = connected_components(dummies.T @ dummies, directed=False)[1]
+    parts = connected_components(columns.T @ columns, directed=False)[1]
     spare = len(parts) - 1 - np.unique(parts[::-1], return_index=True)[1]
-    return dummies[:, np.delete(np.arange(len(parts)), spare)]
+    return columns[:, np.delete(np.arange(len(parts)), spare)]
 
 
-def _conjugate_gradients(matrix: Any, targets: Floats) -> Floats | None:
-    """For all the columns at once, which SciPy's cannot do. None if they do not settle soon."""
-    solution, residual, direction = np.zeros(targets.shape), targets.copy(), targets.copy()
-    squares = (residual**2).sum(axis=0)
+def _solver_of_thin_parts(normal: Any) -> Callable[[Floats], Floats]:
+    """Solves exactly for the levels in chains and bands, on which iteration is slow.
+
+    Elimination is cheap just there. In a well-connected part it would fill the matrix.
+    """
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+    from scipy.sparse.linalg import splu
+
+    order = reverse_cuthill_mckee(normal, symmetric_mode=True)
+    places = np.argsort(order)
+    widths = np.maximum.reduceat(places[normal.indices], normal.indptr[:-1]) - places
+    neighbours = np.diff(normal.indptr) - 1
+    thin = np.flatnonzero((widths <= _WIDEST_ELIMINATED) | (neighbours <= 2))
+    part = normal[thin][:, thin].tocsc()
+    factorised = splu(part, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+    def solve(targets: Floats) -> Floats:
+        solution = targets.copy()
+        solution[thin] = factorised.solve(targets[thin])
+        return solution
+
+    return solve
+
+
+def _conjugate_gradients(
+    matrix: Any, targets: Floats, precondition: Callable[[Floats], Floats], steps: int
+) -> Floats | None:
+    """For all the columns at once, which SciPy's cannot do. None if they do not settle."""
+    solution, residual = np.zeros(targets.shape), targets.copy()
+    direction = precondition(targets)
+    squares = np.einsum("ij,ij->j", residual, direction)
     enough = _GRADIENT_TOLERANCE**2 * squares
-    for _ in range(_GRADIENT_STEPS):
+    for _ in range(steps):
         if not (going := squares > enough).any():
             return solution
         image = matrix @ direction
-        step = going * squares / np.where(going, (direction * image).sum(axis=0), 1)
+        step = going * squares / np.where(going, np.einsum("ij,ij->j", direction, image), 1)
         solution += step * direction
         residual -= step * image
-        squares, before = (residual**2).sum(axis=0), squares
-        direction = residual + going * squares / np.where(going, before, 1) * direction
+        change = precondition(residual)
+        squares, before = np.einsum("ij,ij->j", residual, change), squares
+        direction = change + going * squares / np.where(going, before, 1) * direction
     return None

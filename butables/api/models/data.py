@@ -133,7 +133,7 @@ def against_control_from_data(
     (('low', 'high'), [False, True], 6.0)
     """
     request = read_request(
-        CONTROL, method or AUTO, alpha, alternative, nan_policy, tables, margin, equal_var
+        CONTROL, method, alpha, alternative, nan_policy, tables, margin, equal_var, is_model=True
     )
     blocks, covariates = as_names(blocks), as_names(covariates)
     roles = [("value", value), ("group", group)]

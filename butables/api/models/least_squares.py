@@ -1,18 +1,25 @@
 """Each arm's difference from the control in an additive linear model."""
 
+import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from butables.api.control.groups import Groups
-from butables.api.models.blocks import Blocks
+from butables.api.control.means import TOO_LARGE
+from butables.api.models.blocks import Blocks, dummies
 from butables.support.labels import quoted
+from butables.support.messages import named
 from butables.support.types import Bools, Floats, Ints
 
 # A column that keeps less than this share of its length is determined by the other terms.
 _ALIASED = 1e-9
+# The same for the arms, as a square. Nearly collinear covariates magnify rounding, so it is wider.
+_LOST, _SMALL = 1e-11, 1e-6
 _EXACT_FIT = 1e-12
+_ROUNDING_STEPS = 4  # that a few operations may leave in a number's last place
+_MOST_ARMS = 2000  # their correlation matrix is held whole
 
 
 class Terms(NamedTuple):
@@ -39,36 +46,74 @@ class Fit(NamedTuple):
     residuals: Floats
 
 
+class Adjustment:
+    """Takes the terms, and the mean, out of columns."""
+
+    def __init__(self, terms: Terms, rows: int) -> None:
+        self._blocks = Blocks(list(terms.blocks.values()), rows)
+        self._basis = np.empty((rows, 0))
+        if terms.covariates:
+            columns = np.column_stack([_beyond_rounding(x) for x in terms.covariates.values()])
+            left, sizes, _ = np.linalg.svd(self._blocks.residuals(columns), full_matrices=False)
+            self._basis = left[:, sizes > _ALIASED]
+        self.rank = self._blocks.rank + self._basis.shape[1]
+
+    def residuals(self, column: Floats) -> Floats:
+        column = self._blocks.residuals(column[:, None])[:, 0]
+        return column - self._basis @ (self._basis.T @ column)
+
+    def spectrum(self, columns: Any) -> tuple[Floats, Floats]:
+        """The eigenvalues and vectors of the inner products of sparse columns' residuals."""
+        along = columns.T @ self._basis
+        values, vectors = np.linalg.eigh(self._blocks.products(columns) - along @ along.T)
+        # Inner products keep half the digits, so a small value is measured again on the rows.
+        for i in np.flatnonzero((values > _LOST) & (values < _SMALL)):
+            values[i] = (self.residuals(columns @ vectors[:, i]) ** 2).sum()
+            if values[i] <= _LOST:
+                break
+        return values, vectors
+
+
 def fit_arms(groups: Groups, values: Floats, member: Ints, terms: Terms) -> Fit:
     """For the arms that occur in `member`, which holds each row's group, 0 for the control."""
-    if not (member == 0).any():
+    present, codes, sizes = np.unique(member, return_inverse=True, return_counts=True)
+    if 0 not in present:
         raise ValueError(f"{groups.name(0)} has no complete row, so no arm can be tested")
-    if not len(arms := np.unique(member)[1:]):
+    if not len(arms := present[1:]):
         raise ValueError("no arm has data to compare with the control")
-    dummies, lengths = _standardised(1.0 * (member[:, None] == arms))
-    response, (unit,) = _standardised(values[:, None])
-    adjusted, rank = _adjusted(np.hstack([dummies, response]), terms)
-    left, sizes, right = np.linalg.svd(adjusted[:, :-1], full_matrices=False)
-    if (is_lost := _lost_arms(sizes, right)).any():
-        raise ValueError(_why_confounded(groups, arms, dummies, int(is_lost.argmax()), terms))
-    if (df := len(values) - rank - len(arms)) < 1:
+    if len(arms) > _MOST_ARMS:
+        raise ValueError(
+            f"there are {len(arms):,} arms, and with blocks or covariates the limit is "
+            f"{_MOST_ARMS:,}. Test them in sets, with " + named("arms") + ", and divide alpha "
+            "among the sets"
+        )
+    design, adjustment = dummies([codes])[:, 1:], Adjustment(terms, len(values))
+    squares, vectors = adjustment.spectrum(design)
+    if (is_lost := _lost_arms(squares, vectors)).any():
+        raise ValueError(_why_confounded(groups, arms, design, int(is_lost.argmax()), terms))
+    if (df := len(values) - adjustment.rank - len(arms)) < 1:
         raise ValueError(
             f"with {terms.words()}, the model has as many parameters as observations, "
             f"{len(values)}, so the variance cannot be estimated"
         )
-    along = left.T @ adjusted[:, -1]
-    residuals = adjusted[:, -1] - left @ along
+    response, unit = _standardised(values)
+    root, effects = vectors / np.sqrt(squares), np.zeros(len(arms))
+    residuals = adjustment.residuals(response)
+    for _ in range(2):  # the second pass wins back the digits that the inner products lost
+        step = root @ (root.T @ (design.T @ residuals))
+        effects, residuals = effects + step, adjustment.residuals(residuals - design @ step)
     spread = float(np.linalg.norm(residuals))
-    rounding = np.spacing(np.abs(values).max()) * np.sqrt(len(values)) / unit
-    if spread <= max(_EXACT_FIT, rounding):
+    norms, scales = np.linalg.norm(root, axis=1), unit / np.sqrt(sizes[1:])
+    with np.errstate(over="ignore", invalid="ignore"):
+        estimates, errors = scales * effects, scales * (norms * spread / np.sqrt(df))
+    if not np.isfinite([estimates, errors]).all():
+        raise ValueError(TOO_LARGE)
+    if spread <= max(_EXACT_FIT, np.spacing(np.abs(values).max()) * np.sqrt(len(values)) / unit):
         raise ValueError(
             f"the variance is zero: the groups and {terms.words()} fit the values exactly"
         )
-    root = right.T / sizes
-    norms, scales = np.linalg.norm(root, axis=1), unit / lengths
     directions = root / norms[:, None]
-    errors = scales * norms * (spread / np.sqrt(df))
-    return Fit(scales * (root @ along), errors, directions @ directions.T, df, unit * residuals)
+    return Fit(estimates, errors, directions @ directions.T, df, unit * residuals)
 
 
 def null_directions(columns: Floats) -> Floats:
@@ -77,40 +122,35 @@ def null_directions(columns: Floats) -> Floats:
     return right[np.count_nonzero(sizes > _ALIASED) :]
 
 
-def _standardised(columns: Floats) -> tuple[Floats, Floats]:
-    """Centred, and divided by the lengths that are returned with them. A constant becomes 0."""
+def _standardised(column: Floats) -> tuple[Floats, float]:
+    """Centred, and divided by the length that is returned with it. A constant becomes 0."""
     # Scaling by a power of two, and measuring from the first value, lose no digits.
-    units = np.ldexp(1.0, np.frexp(np.abs(columns).max(axis=0))[1] - 1)
-    columns = columns / units - columns[0] / units
-    columns -= columns.mean(axis=0)
-    lengths = np.linalg.norm(columns, axis=0)
-    lengths[lengths == 0] = 1
-    return columns / lengths, units * lengths
+    unit = math.ldexp(1.0, math.frexp(np.abs(column).max())[1] - 1)
+    column = column / unit - column[0] / unit
+    column -= column.mean()
+    length = float(np.linalg.norm(column)) or 1.0
+    return column / length, unit * length
 
 
-def _adjusted(columns: Floats, terms: Terms) -> tuple[Floats, int]:
-    """What the terms leave of the columns, and the terms' rank, with the mean."""
-    blocks = Blocks(list(terms.blocks.values()), len(columns))
-    columns = blocks.residuals(columns)
-    if not terms.covariates:
-        return columns, blocks.rank
-    covariates = _standardised(np.column_stack(list(terms.covariates.values())))[0]
-    left, sizes, _ = np.linalg.svd(blocks.residuals(covariates), full_matrices=False)
-    basis = left[:, sizes > _ALIASED]
-    return columns - basis @ (basis.T @ columns), blocks.rank + basis.shape[1]
+def _beyond_rounding(covariate: Floats) -> Floats:
+    """Standardised, and shrunk until its own rounding errors count as aliased."""
+    column, length = _standardised(covariate)
+    with np.errstate(over="ignore"):
+        is_single = (covariate.astype(np.float32) == covariate).all() and (covariate % 1).any()
+    largest = np.abs(covariate).max()
+    spacing = float(np.spacing(np.float32(largest) if is_single else largest))
+    rounding = _ROUNDING_STEPS * spacing * math.sqrt(len(column)) / length
+    return column * (_ALIASED / max(rounding, _ALIASED))
 
 
-def _lost_arms(sizes: Floats, right: Floats) -> Bools:
-    """From the singular values and vectors of the adjusted dummies."""
-    # Nearly collinear covariates magnify rounding, so this is the wider tolerance.
-    tolerance = np.sqrt(_ALIASED) / 10
-    return np.asarray(np.linalg.norm(right[sizes <= tolerance], axis=0) > 100 * tolerance)
+def _lost_arms(squares: Floats, vectors: Floats) -> Bools:
+    """From the spectrum of the arms' adjusted dummies."""
+    return np.asarray(np.linalg.norm(vectors[:, squares <= _LOST], axis=1) > 100 * np.sqrt(_LOST))
 
 
-def _why_confounded(groups: Groups, arms: Ints, dummies: Floats, lost: int, terms: Terms) -> str:
+def _why_confounded(groups: Groups, arms: Ints, design: Any, lost: int, terms: Terms) -> str:
     def hides_arm(some: Terms) -> bool:
-        _, sizes, right = np.linalg.svd(_adjusted(dummies, some)[0], full_matrices=False)
-        return bool(_lost_arms(sizes, right)[lost])
+        return bool(_lost_arms(*Adjustment(some, design.shape[0]).spectrum(design))[lost])
 
     pair = f"{groups.name(arms[lost])} cannot be compared with {groups.name(0)}"
     for name, codes in terms.blocks.items():

@@ -119,7 +119,7 @@ def test_a_batch_sums_up_its_warnings_and_names_each_familys_method():
     assert "beyond the table in 1 of 14 families. In family 3, step-down" in str(warning)
     assert list(warning.families) == np.flatnonzero(result.method != "bu").tolist() == [3]
     assert "in the 1 that its table does not cover" in result.methods_sentence()
-    with pytest.raises(TableRangeError, match=r"family 3: .* The method auto"):
+    with pytest.raises(TableRangeError, match=r"family 3: .* method=.auto"):
         against_control_from_stats(*experiments(), nan_policy="omit")
 
 
