@@ -21,6 +21,9 @@ from butables.api.results.control_result import ControlResult as ControlResult
 from butables.api.results.result import Result as Result
 from butables.api.results.statistic_result import ConfidenceInterval as ConfidenceInterval
 from butables.api.results.statistic_result import StatisticResult as StatisticResult
+from butables.api.results.summary import Summary as Summary
+from butables.api.strategy.entry import gatekeep as gatekeep
+from butables.api.strategy.strategy import Strategy as Strategy
 from butables.errors import AssumptionWarning as AssumptionWarning
 from butables.errors import AuditError as AuditError
 from butables.errors import FamilyWarning as FamilyWarning

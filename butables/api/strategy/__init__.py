@@ -1,0 +1,1 @@
+"""Several families under one alpha."""

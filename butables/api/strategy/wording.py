@@ -1,0 +1,128 @@
+"""A strategy in words: what happened to each family, and a paragraph for a methods section."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from butables.api.results.cells import short
+from butables.api.results.result import Result
+from butables.api.strategy.shares import Shares
+from butables.rules.graph import Step
+from butables.support.text import align
+from butables.support.types import Floats
+from butables.version import __version__
+
+OWN_FIGURES = (
+    "The strategy's adjusted p-values and decisions allow for all the families. A family's "
+    "intervals, and the adjusted p-values of its own result, do not allow for the strategy."
+)
+
+
+def turns(
+    names: Sequence[str],
+    steps: Sequence[Step],
+    counts: Sequence[tuple[int, int, int]],
+    alpha: float,
+) -> list[str]:
+    """For one experiment. `counts` has each family's rejected, tested and all hypotheses."""
+    levels = [alpha * step.weights[:, 0] for step in steps if step.reached_from[0] <= alpha]
+    shown: dict[int, tuple[float, str]] = {}
+    for step, before, after in zip(steps, levels, levels[1:], strict=False):
+        gains = _named(names, after - before, "{} to {}")
+        family = int(step.removed[0])
+        lost = before.sum() - after.sum()
+        if lost > before[family] * 1e-9:
+            gains.append(f"{short(lost)} unused" if gains else "unused")
+        shown[family] = before[family], ", ".join(gains)
+    for family in sorted(range(len(names)), key=lambda family: levels[-1][family] == 0):
+        rejected, tested, size = counts[family]
+        if levels[-1][family] == 0:
+            fate = "none: no share reached it"
+        elif tested < max(size, 1):
+            fate = "kept: a hypothesis was not tested"
+        else:
+            fate = "kept: not all were rejected" if rejected < size else "no family is left"
+        shown.setdefault(family, (levels[-1][family], fate))
+    return align(
+        [
+            ["family", *(names[family] for family in shown)],
+            ["level", *(short(level) for level, _ in shown.values())],
+            ["rejected", *(f"{counts[family][0]} of {counts[family][2]}" for family in shown)],
+            ["its share of alpha", *(fate for _, fate in shown.values())],
+        ]
+    )
+
+
+def table_notes(by_family: Mapping[str, Sequence[str]], has_results: bool) -> list[str]:
+    """Each of the families' notes once, with their names unless it holds for all."""
+    holders: dict[str, list[str]] = {}
+    for name, notes in by_family.items():
+        for note in notes:
+            holders.setdefault(note, []).append(name)
+    return [
+        "level is the part of alpha at which the family was last tested.",
+        *([OWN_FIGURES] if has_results else []),
+        *(
+            note if len(names) == len(by_family) else f"For {_listed(names)}: {note}"
+            for note, names in holders.items()
+        ),
+    ]
+
+
+def methods_paragraph(
+    names: Sequence[str], given: Sequence[object], shares: Shares, alpha: float
+) -> str:
+    results = [(name, r) for name, r in zip(names, given, strict=True) if isinstance(r, Result)]
+    tables = dict.fromkeys(result.table_id for _, result in results if result.table_id)
+    alike: dict[str, list[str]] = {}
+    for name, result in results:
+        tests = result._test_words()
+        how = f"{result._method_words()}, {tests and f'with {tests}, '}assuming {result.assumption}"
+        alike.setdefault(how, []).append(name)
+    sentences = [
+        f"The family-wise error rate was controlled at alpha = {alpha:.12g} over {len(names)} "
+        f"{'families' if len(names) > 1 else 'family'} by a graphical procedure (Bretz, Maurer, "
+        f"Brannath and Posch, 2009), in butables {__version__}"
+        + (f" (table {_listed(list(tables))})" if tables else ""),
+        *_strategy_sentences(names, shares),
+        *(
+            f"Within {_listed(named)}, the hypotheses were tested by {how}"
+            for how, named in alike.items()
+        ),
+    ]
+    if approximate := [name for name, result in results if result._is_approximate]:
+        sentences.append(f"The control is approximate, since that within {_listed(approximate)} is")
+    return ". ".join(sentences) + "."
+
+
+def _strategy_sentences(names: Sequence[str], shares: Shares) -> Iterator[str]:
+    if len(names) == 1 and shares.kind == "sequence":
+        return
+    if shares.kind == "sequence":
+        yield (
+            f"The families were tested in a fixed order ({', '.join(names)}), each only if every "
+            "hypothesis before it was rejected"
+        )
+        return
+    yield f"The first shares of alpha were {_listed(_named(names, shares.rows[-1], '{} for {}'))}"
+    passed = [
+        f"{name} passed {_listed(_named(names, row, '{} to {}'))}"
+        for name, row in zip(names, shares.rows, strict=False)
+        if row.any()
+    ]
+    if not passed:
+        yield "No share was passed on"
+    elif shares.kind == "split":
+        yield "A wholly rejected family passed its share to the rest, in proportion to theirs"
+    else:
+        yield f"Of its share, once it was wholly rejected, {'; '.join(passed)}"
+
+
+def _named(names: Sequence[str], shares: Floats, form: str) -> list[str]:
+    """Each share that is more than rounding, with its family's name."""
+    places = np.flatnonzero(shares > 1e-15 * np.abs(shares).max()).tolist()
+    return [form.format(short(shares[i], 6), names[i]) for i in places]
+
+
+def _listed(items: Sequence[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
