@@ -13,6 +13,7 @@ GROUPS = (
     "control",
     "many_arms",
     "command_line",
+    "strategies",
     "planning",
     "certificates",
     "calibration",
