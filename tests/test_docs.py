@@ -1,12 +1,13 @@
 """The examples in the README and the docs are run, and must print what they show.
 
-`pycon` blocks are doctests, `python` blocks must not raise, and in `console` blocks each
-`$ butables` command must print the text below it, where `...` stands for anything. `sh` blocks
-install things or run for minutes, so only their options are checked.
+Each page runs from top to bottom in one folder. `pycon` blocks are doctests, `python` blocks must
+not raise, and in `console` blocks each `$ butables` command must print the text below it, however
+that is wrapped. `sh` blocks install things or run for minutes, so only their options are checked.
 """
 
 import doctest
 import inspect
+import math
 import re
 import shlex
 import shutil
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import pytest
 from command_line import run
+from numpy.testing import assert_allclose
 
 import butables
 from butables.api.certify.certifiable import Certifiable
@@ -25,6 +27,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUN = ("pycon", "python", "console")
+REWRAPPED = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 SLOW_WORK = re.compile(r"generate|simulate|sample.size|certify|plot|statsmodels|pandas")
 
 
@@ -44,13 +47,21 @@ def marked_if_slow(page):
 every_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
 
 
-def check_session(text):
-    for entry in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+def code_in_prose(page):
+    return re.findall(r"`([^`]+)`", FENCE.sub("", page.read_text(encoding="utf-8")))
+
+
+def commands_of(session):
+    """The arguments of each command in a `console` block, and the output shown for it."""
+    for entry in re.split(r"^\$ ", session.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
         command, _, shown = entry.partition("\n")
         program, *arguments = shlex.split(command)
         assert program == "butables"
-        printed = run(*arguments).stdout
-        assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
+        yield arguments, shown
+
+
+def passes(test):
+    return not doctest.DocTestRunner(optionflags=REWRAPPED).run(test, clear_globs=False).failed
 
 
 @pytest.mark.parametrize("page", [marked_if_slow(page) for page in PAGES], ids=name_of)
@@ -61,12 +72,52 @@ def test_examples(page, tmp_path, monkeypatch):
     for language, text in blocks(page):
         if language == "pycon":
             test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
-            assert not doctest.DocTestRunner().run(test, clear_globs=False).failed
+            assert passes(test)
             names = test.globs
         elif language == "python":
             exec(text, names)
         elif language == "console":
-            check_session(text)
+            for arguments, shown in commands_of(text):
+                printed = run(*arguments).stdout
+                assert doctest.OutputChecker().check_output(shown, printed, REWRAPPED), printed
+    if page.name == "tutorial.md":
+        # Its last paragraph names options to add to its last command.
+        options = [code for code in code_in_prose(page) if code.startswith("--")]
+        assert options
+        run(*arguments, *shlex.split(" ".join(options)))
+
+
+def test_the_dose_response_example_has_the_values_that_it_shows():
+    guide = (ROOT / "docs/guides/control.md").read_text(encoding="utf-8").replace("−", "-")
+    table = guide.partition("| z of the high dose")[2].partition("\n\n")[0]
+    rows = [[float(cell) for cell in row.split("|")[1:-1]] for row in table.splitlines()[2:]]
+    assert rows
+    for high, low, *shown in rows:
+        for method, value in zip(("bu", "step-down-dunnett", "bonferroni"), shown, strict=True):
+            result = butables.against_control_from_t(
+                [high, low], rho=0.5, df=math.inf, alpha=0.025, alternative="greater", method=method
+            )
+            assert round(result.adjusted[0], 3) == value
+
+
+def r_has(package):
+    command = ["Rscript", "-e", f"library({package})"]
+    return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0
+
+
+@pytest.mark.slow
+def test_the_r_reader_finds_the_thresholds_that_we_use(tmp_path):
+    if not r_has("hdf5r"):
+        pytest.skip("needs R and its package hdf5r")
+    page = ROOT / "docs/reference/table-format.md"
+    code = "".join(text for language, text in blocks(page) if language == "r")
+    (tmp_path / "reader.R").write_text("options(digits = 15)\n" + code)
+    command = ["Rscript", tmp_path / "reader.R"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    independent = butables.lookup(50, alpha=0.05, theta=-3.1)
+    shared = butables.lookup(3, alpha=0.05, rho=0.5, df=20)
+    expected = [math.log(independent.thresholds[-1]), shared.thresholds[-1]]
+    assert_allclose([float(line.split()[1]) for line in done.stdout.splitlines()], expected, 1e-9)
 
 
 # Makes every installed package but the runtime's own dependencies look absent.
@@ -116,11 +167,12 @@ def test_an_example_that_needs_an_extra_would_be_caught(tmp_path):
 
 
 @every_page
-def test_shell_blocks_use_real_options(page):
+def test_commands_that_are_not_run_use_real_options(page):
     scripts = "".join(text for language, text in blocks(page) if language == "sh")
-    for line in re.findall(r"^\s*butables (.*)", scripts.replace("\\\n", ""), re.MULTILINE):
+    scripts += "\n".join(" ".join(code.split()) for code in code_in_prose(page))
+    for line in re.findall(r"^\s*butables ([a-z].*)", scripts.replace("\\\n", ""), re.MULTILINE):
         words, command = shlex.split(line, comments=True), cli
-        while hasattr(command, "get_command"):
+        while words and hasattr(command, "get_command"):
             command = command.get_command(None, words.pop(0))
         known = {name for one in command.params for name in (*one.opts, *one.secondary_opts)}
         assert {word.split("=")[0] for word in words if re.match("--?[a-z]", word)} <= known
@@ -159,7 +211,7 @@ def test_docstring_examples(name, tmp_path, monkeypatch):
     tests = docstring_examples(name, DOCUMENTED[name])
     assert tests
     for test in tests:
-        assert not doctest.DocTestRunner().run(test).failed
+        assert passes(test)
 
 
 @pytest.mark.parametrize("name", ["apply", "lookup", "Result", "Procedure"])
