@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import numpy as np
 from markdown_table import print_table
-from scipy.linalg import toeplitz
+from scipy.linalg import block_diag, toeplitz
 
 import butables
 from butables.design.model import theta_from_power
@@ -24,7 +24,14 @@ SHIPPED_MATRICES = {
     **dict(list(MATRICES.items())[:2]),
     "0.6 to the power of the lag": toeplitz(0.6 ** np.arange(4)),
 }
-NEGATIVE = {"−0.2 between any two": toeplitz([1, -0.2, -0.2, -0.2])}
+FOUR_ARMS = toeplitz([1, 0.5, 0.5, 0.5])
+# No single factor explains these correlations, as a shared control would.
+POORLY_FITTED = {
+    "four arms in each of two independent strata": block_diag(FOUR_ARMS, FOUR_ARMS),
+    "a platform trial of six arms": toeplitz([1, 1 / 3, 1 / 6, 0, 0, 0]),
+    "three doses by two endpoints: 0.5 ⊗ 0.3": np.kron(FOUR_ARMS[:3, :3], toeplitz([1, 0.3])),
+    "four tests with −0.2 between any two": toeplitz([1, -0.2, -0.2, -0.2]),
+}
 PATTERNS = {
     "first false": [1, 0, 0, 0],
     "first and third": [1, 0, 1, 0],
@@ -51,11 +58,11 @@ def rates(table, shares, runs):
     return [estimate.tpr for estimate in study.estimates]
 
 
-def shipped_rates(matrix, sides, shares, runs):
+def shipped_rates(matrix, sides, shares, runs, alpha=ALPHA):
     """As `rates`, from the shipped table; both methods see the same draws."""
-    effect = -theta_from_power(0.7, ALPHA / sides, len(shares)) * np.array(shares)
+    effect = -theta_from_power(0.7, alpha / sides, len(shares)) * np.array(shares)
     z = np.random.default_rng(0).multivariate_normal(effect, matrix, runs, method="cholesky")
-    options = {"alpha": ALPHA, "alternative": "two-sided" if sides == 2 else "greater"}
+    options = {"alpha": alpha, "alternative": "two-sided" if sides == 2 else "greater"}
     results = (butables.apply_estimates(z, matrix, method=name, **options) for name in METHODS)
     return [result.reject[:, effect != 0].mean() for result in results]
 
@@ -75,14 +82,26 @@ def null_patterns(k, others):
     return [means for means in product((0, *others), repeat=k) if 0 in means]
 
 
-def shipped_tables(runs):
-    for sides, name in ((2, "two-sided"), (1, "one-sided")):
-        rows = []
-        for label, matrix in (SHIPPED_MATRICES | NEGATIVE).items():
-            pairs = (shipped_rates(matrix, sides, shares, runs) for shares in PATTERNS.values())
-            rows.append([label, *(f"{bu:.3f} / {max_t:.3f}" for bu, max_t in pairs)])
-        title = f"Power of BU from the shipped table / step-down max-T, {name}"
-        print_table(title, ["correlation", *PATTERNS], rows)
+def shipped_table(runs):
+    rows = []
+    for label, matrix in SHIPPED_MATRICES.items():
+        pairs = (shipped_rates(matrix, 2, shares, runs) for shares in PATTERNS.values())
+        rows.append([label, *(f"{bu:.3f} / {max_t:.3f}" for bu, max_t in pairs)])
+    title = "Power of BU from the shipped table / step-down max-T"
+    print_table(title, ["correlation", *PATTERNS], rows)
+
+
+def poor_fit_table(runs):
+    """One side is tested at half of ALPHA, as confirmatory trials do."""
+    rows = []
+    for label, matrix in POORLY_FITTED.items():
+        k, row = len(matrix), [label]
+        for shares, sides in product((np.arange(k) == 0, np.ones(k)), (1, 2)):
+            bu, max_t = shipped_rates(matrix, sides, shares, runs, ALPHA * sides / 2)
+            row.append(f"{bu - max_t:+.3f}")
+        rows.append(row)
+    header = ["correlation", "first false, one side", "two sides", "all, one side", "two sides"]
+    print_table("Power of BU from the shipped table, less that of step-down max-T", header, rows)
 
 
 def power_tables(build, runs):
@@ -115,7 +134,8 @@ def error_table(build, runs):
 @click.option("--runs", type=click.IntRange(min=2), default=200_000, show_default=True)
 @click.option("--shipped-only", is_flag=True, help="Leave out the tables that must be generated.")
 def main(runs, shipped_only):
-    shipped_tables(runs)
+    shipped_table(runs)
+    poor_fit_table(runs)
     if shipped_only:
         return
     with tempfile.TemporaryDirectory() as folder:
