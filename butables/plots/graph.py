@@ -45,11 +45,13 @@ def plot_graph(
         box.set_text(f"{box.get_text()}\nweight {_share(rows[-1, family])}\n{outcome}".rstrip())
         boxes.append(box.get_bbox_patch())
     is_implied = is_split and len(edges) > _MOST_IMPLIED_SHARES
-    curves = [_curve(places[a], places[b], _BEND * (rows[b, a] > 0)) for a, b in edges]
+    # Two arrows between the same boxes bend apart, so that each has room for its share.
+    bends = _BEND * ((rows[:-1].T > 0) & (not is_implied))
+    curves = [_curve(places[a], places[b], bends[a, b]) for a, b in edges]
     written: list[Floats] = []
     for edge, (source, target) in enumerate(edges):
         ends: dict[str, Any] = {"patchA": boxes[source], "patchB": boxes[target]}
-        ends["connectionstyle"] = f"arc3,rad={_BEND * (rows[target, source] > 0)}"
+        ends["connectionstyle"] = f"arc3,rad={bends[source, target]}"
         # Arrows are drawn after the boxes, whose sizes are known only then.
         arrow = FancyArrowPatch(places[source], places[target], color=GREY, zorder=5, **ends)
         arrow.set(arrowstyle="-|>", mutation_scale=11, linewidth=0.8)
@@ -70,7 +72,7 @@ def _places(count: int, *, is_chain: bool) -> Floats:
     if is_chain:
         return np.column_stack([np.zeros(count), 1.15 * ((count - 1) / 2 - np.arange(count))])
     angles = np.pi / 2 - 2 * np.pi * (np.arange(count) - 0.5) / count
-    places = np.column_stack([np.cos(angles), 0.75 * np.sin(angles)]) * max(1.8, 0.48 * count)
+    places = np.column_stack([np.cos(angles), 0.75 * np.sin(angles)]) * max(1.8, 0.55 * count)
     centred: Floats = places - (places.max(axis=0) + places.min(axis=0)) / 2
     return centred
 

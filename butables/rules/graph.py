@@ -5,7 +5,6 @@ goes, and the last row holds the families' weights. The last column is the share
 every row sums to 1. Arrays hold a batch along their last axis.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +13,12 @@ from butables.support.types import Floats, Ints
 
 # A relative difference this small comes from rounding, as between 0.035 / 0.7 and 0.05.
 ROUNDING = 1e-14
-_BLOCK_VALUES = 1 << 16
+_BLOCK_VALUES = 1 << 17
+_TINY = 1e-300
 
 
-class Step(NamedTuple):
-    """The graph just before one more family is removed from it."""
+class Steps(NamedTuple):
+    """The graph just before each family is removed from it. Arrays have a row for each step."""
 
     weights: Floats
     reached_from: Floats  # the smallest alpha at which the procedure gets this far
@@ -33,36 +33,38 @@ def close_rows(shares: Floats) -> Floats:
     return graph
 
 
-def steps(graph: Floats, hardest: Floats, alpha: float) -> Iterator[Step]:
+def steps(graph: Floats, hardest: Floats, alpha: float) -> Steps:
     """Remove the families in the order in which a growing alpha would reject them whole.
 
     `hardest` is each family's largest adjusted p-value, or infinity if it cannot be removed.
     """
     count, size = hardest.shape
-    graphs = np.repeat(graph[:, :, None], size, axis=2)
+    graphs, batch = np.repeat(graph[:, :, None], size, axis=2), np.arange(size)
     diagonal = graphs.reshape((count + 1) ** 2, size)[: -1 : count + 2]
-    batch, reached_from = np.arange(size), np.zeros(size)
-    for left in reversed(range(count)):
-        weights = graphs[-1, :-1].copy()
-        needed = alpha_needed(hardest, weights, alpha)
-        removed = needed.argmin(axis=0)
-        yield Step(weights, reached_from, removed)
-        if not left:
-            return
-        reached_from = np.maximum(reached_from, needed[removed, batch])
-        graphs += graphs[:, removed, batch][:, None] * graphs[removed, :, batch].T
-        graphs[:, removed, batch] = diagonal[:] = 0
+    weights, removed = np.empty((count, count, size)), np.empty((count, size), np.intp)
+    ease = 1 / (hardest + _TINY)
+    for step in range(count):
+        weights[step] = graphs[-1, :-1]
+        removed[step] = family = (weights[step] * ease).argmax(axis=0)
+        if step == count - 1:
+            break
+        graphs += graphs[:, family, batch][:, None] * graphs[family, :, batch].T.copy()
+        graphs[:, family, batch] = diagonal[:] = 0
         # A row's sum is the usual 1 - g_lf g_fl, without the subtraction that ruins small edges.
         totals = graphs.sum(axis=1)
         if not totals.all():
             graphs[:, -1][totals == 0] = totals[totals == 0] = 1
         graphs /= totals[:, None]
+    before, reached_from = np.arange(count - 1)[:, None], np.zeros(hardest.shape)
+    own, held = hardest[removed[:-1], batch], weights[before, removed[:-1], batch]
+    np.maximum.accumulate(alpha_needed(own, held, alpha), out=reached_from[1:])
+    return Steps(weights, reached_from, removed)
 
 
 def alpha_needed(own: Floats, weights: Floats, alpha: float) -> Floats:
     """The alpha whose share reaches a family's own adjusted p-value. A weight of 0 reaches none."""
-    with np.errstate(over="ignore"):
-        needed = np.divide(own, weights, out=np.full(own.shape, np.inf), where=weights > 0)
+    with np.errstate(all="ignore"):
+        needed: Floats = np.fmin(own / weights, np.inf)
     just_above = (needed > alpha) & (needed <= alpha * (1 + ROUNDING))
     if just_above.any():
         is_exact = np.frexp(weights)[0] == 0.5  # dividing by a power of two does not round
@@ -77,13 +79,13 @@ def adjust(
 
     `own` holds the adjusted p-values within the families, and NaN stays NaN.
     """
-    adjusted, last_weights = np.where(np.isnan(own), np.nan, 1.0), np.zeros(hardest.shape)
-    width = max(1, _BLOCK_VALUES // (graph.size + len(own)))
+    adjusted, last_weights = np.empty(own.shape), np.empty(hardest.shape)
+    width = max(1, _BLOCK_VALUES // (graph.size + len(hardest) * len(own)))
     for start in range(0, own.shape[1], width):
         block = np.s_[:, start : start + width]
-        least, last = adjusted[block], last_weights[block]
-        for weights, reached_from, _ in steps(graph, hardest[block], alpha):
-            needed = alpha_needed(own[block], weights[family_of], alpha)
-            np.minimum(least, np.maximum(needed, reached_from), out=least)
-            np.maximum(last, weights, out=last, where=reached_from <= alpha)
+        weights, reached_from, _ = steps(graph, hardest[block], alpha)
+        needed = alpha_needed(own[block], weights[:, family_of], alpha)
+        adjusted[block] = np.maximum(needed, reached_from[:, None]).min(axis=0, initial=1)
+        last_weights[block] = (weights * (reached_from[:, None] <= alpha)).max(axis=0)
+    adjusted[np.isnan(own)] = np.nan
     return adjusted, last_weights

@@ -66,11 +66,13 @@ def _read_row(given: Any, names: Sequence[object], option: str) -> list[float]:
 
 def _by_position(given: Any, names: Sequence[object], option: str) -> Iterable[tuple[int, Any]]:
     """The entries of a labelled or a plain sequence, each with the position of its family."""
-    if is_a(given, "xarray.DataArray"):
-        given = given.to_pandas()
     labels: Sequence[object] | None = None
-    if isinstance(given, Mapping):
+    if isinstance(given, list | tuple):
+        entries = given
+    elif isinstance(given, Mapping):
         labels, entries = tuple(given), list(given.values())
+    elif is_a(given, "xarray.DataArray"):
+        return _by_position(given.to_pandas(), names, option)
     elif is_a(given, "pandas.Series"):
         labels, entries = as_labels(given.index), list(given)
     elif is_a(given, "pandas.DataFrame"):
@@ -87,7 +89,7 @@ def _by_position(given: Any, names: Sequence[object], option: str) -> Iterable[t
         if len(entries) != len(names):
             raise ValueError(option + f" has {len(entries)} entries for {len(names)} families")
         return enumerate(entries)
-    if not isinstance(given, Mapping):
+    if not isinstance(given, dict):
         refuse_duplicates(labels, f"entry of {option}")
     if unknown := [label for label in labels if label not in names]:
         raise ValueError(

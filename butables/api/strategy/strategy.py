@@ -205,7 +205,7 @@ class Strategy:
             raise ValueError(
                 "explain() is for one experiment; call gatekeep on each result.family(index)"
             )
-        steps, counts = list(graph.steps(self._graph, self._hardest, self.alpha)), self._counts()
+        steps, counts = graph.steps(self._graph, self._hardest, self.alpha), self._counts()
         lines = [
             *wording.turns(self._names, steps, counts, self.alpha),
             "",

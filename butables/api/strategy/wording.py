@@ -1,13 +1,13 @@
 """A strategy in words: what happened to each family, and a paragraph for a methods section."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from butables.api.results.cells import short
 from butables.api.results.result import Result
 from butables.api.strategy.shares import Shares
-from butables.rules.graph import Step
+from butables.rules.graph import Steps
 from butables.support.text import align
 from butables.support.types import Floats
 from butables.version import __version__
@@ -20,16 +20,17 @@ OWN_FIGURES = (
 
 def turns(
     names: Sequence[str],
-    steps: Sequence[Step],
+    steps: Steps,
     counts: Sequence[tuple[int, int, int]],
     alpha: float,
 ) -> list[str]:
     """For one experiment. `counts` has each family's rejected, tested and all hypotheses."""
-    levels = [alpha * step.weights[:, 0] for step in steps if step.reached_from[0] <= alpha]
+    levels = alpha * steps.weights[steps.reached_from[:, 0] <= alpha, :, 0]
     shown: dict[int, tuple[float, str]] = {}
-    for step, before, after in zip(steps, levels, levels[1:], strict=False):
+    for family, before, after in zip(
+        steps.removed[:, 0].tolist(), levels, levels[1:], strict=False
+    ):
         gains = _named(names, after - before, "{} to {}")
-        family = int(step.removed[0])
         lost = before.sum() - after.sum()
         if lost > before[family] * 1e-9:
             gains.append(f"{short(lost)} unused" if gains else "unused")
@@ -55,10 +56,7 @@ def turns(
 
 def table_notes(by_family: Mapping[str, Sequence[str]], has_results: bool) -> list[str]:
     """Each of the families' notes once, with their names unless it holds for all."""
-    holders: dict[str, list[str]] = {}
-    for name, notes in by_family.items():
-        for note in notes:
-            holders.setdefault(note, []).append(name)
+    holders = _holders((name, note) for name, notes in by_family.items() for note in notes)
     return [
         "level is the part of alpha at which the family was last tested.",
         *([OWN_FIGURES] if has_results else []),
@@ -74,24 +72,21 @@ def methods_paragraph(
 ) -> str:
     results = [(name, r) for name, r in zip(names, given, strict=True) if isinstance(r, Result)]
     tables = dict.fromkeys(result.table_id for _, result in results if result.table_id)
-    alike: dict[str, list[str]] = {}
-    for name, result in results:
-        tests = result._test_words()
-        how = f"{result._method_words()}, {tests and f'with {tests}, '}assuming {result.assumption}"
-        alike.setdefault(how, []).append(name)
+    methods = _holders((name, result._method_words()) for name, result in results)
+    tests = _holders((name, _tests_words(result)) for name, result in results)
     sentences = [
         f"The family-wise error rate was controlled at alpha = {alpha:.12g} over {len(names)} "
         f"{'families' if len(names) > 1 else 'family'} by a graphical procedure (Bretz, Maurer, "
         f"Brannath and Posch, 2009), in butables {__version__}"
-        + (f" (table {_listed(list(tables))})" if tables else ""),
+        + (f" (table{'s' * (len(tables) > 1)} {_listed(list(tables))})" if tables else ""),
         *_strategy_sentences(names, shares),
-        *(
-            f"Within {_listed(named)}, the hypotheses were tested by {how}"
-            for how, named in alike.items()
-        ),
+        *(f"Within {_listed(named)}, the method was {how}" for how, named in methods.items()),
+        *(f"For {_listed(named)}, {how}" for how, named in tests.items()),
     ]
     if approximate := [name for name, result in results if result._is_approximate]:
-        sentences.append(f"The control is approximate, since that within {_listed(approximate)} is")
+        sentences.append(
+            f"The error rate is approximate for {_listed(approximate)}, and so for the whole"
+        )
     return ". ".join(sentences) + "."
 
 
@@ -118,10 +113,24 @@ def _strategy_sentences(names: Sequence[str], shares: Shares) -> Iterator[str]:
         yield f"Of its share, once it was wholly rejected, {'; '.join(passed)}"
 
 
+def _tests_words(result: Result) -> str:
+    if tests := result._test_words():
+        return f"the tests were {tests}, assuming {result.assumption}"
+    return f"the method assumes {result.assumption}"
+
+
+def _holders(statements: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    """The families of which each statement is made, so that it is made once."""
+    holders: dict[str, list[str]] = {}
+    for name, statement in statements:
+        holders.setdefault(statement, []).append(name)
+    return holders
+
+
 def _named(names: Sequence[str], shares: Floats, form: str) -> list[str]:
     """Each share that is more than rounding, with its family's name."""
     places = np.flatnonzero(shares > 1e-15 * np.abs(shares).max()).tolist()
-    return [form.format(short(shares[i], 6), names[i]) for i in places]
+    return [form.format(short(shares[i], 4 if shares[i] < 0.999 else 12), names[i]) for i in places]
 
 
 def _listed(items: Sequence[str]) -> str:
