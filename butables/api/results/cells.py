@@ -20,9 +20,10 @@ Columns = Mapping[str, NDArray[Any]]
 
 COUNTED = ("n", "events")
 FLAGS = ("adjusted_is_bound", "reject", "interval_disagrees")
-COLUMNS = ("n", "mean", "sd", "events", "estimate", "low", "high", "p", "adjusted", *FLAGS)
+COLUMNS = ("n", "mean", "sd", "events", "estimate", "low", "high", "p", "adjusted", *FLAGS, "level")
 MARK = "!"  # of a decision that its interval disagrees with
 BEYOND_NOTE = "Where > is shown, the table ends at that alpha, and no alpha up to it rejects."
+FAMILIES_NOTE = "The error rate is controlled within each family, not across them."
 ARCSINE_NOTE = (
     "The estimate is a difference of rates and the statistic is on the arcsine scale, "
     "so their signs can differ when events are few."

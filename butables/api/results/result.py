@@ -352,11 +352,14 @@ class Result(Designed):
             }
             is_control = np.insert(is_control, 0, True, axis=1)
         columns = {name: values.flatten() for name, values in columns.items()}
+        notes = [*cells.footnotes(columns, kind), *self._summary_notes()]
+        if (self._layout.family_count() or 0) > 1:
+            notes.append(cells.FAMILIES_NOTE)
         return Summary(
             self._summary_index(),
             columns,
             f"Method {self._design_line()}: {self._outcome()}",
-            (*cells.footnotes(columns, kind), *self._summary_notes()),
+            tuple(notes),
             self.alpha,
             np.full(is_control.size, self.largest_alpha),
             is_control.ravel(),
@@ -464,8 +467,6 @@ class Result(Designed):
         notes = [f"Assumes {self.assumption}."]
         if self._is_approximate:
             notes.append("The error rate is approximate.")
-        if (self._layout.family_count() or 0) > 1:
-            notes.append("The error rate is controlled within each family, not across them.")
         return notes
 
     def _summary_index(self) -> dict[Any, list[Any]]:
