@@ -15,6 +15,7 @@ from butables.version import __version__
 
 from .fit.smooth import fit_block_store, warm_up
 from .plan.cost import check_cost
+from .plan.list_options import listed
 from .plan.recipe import DEFAULT_SEED, SHIPPED_RECIPE, Recipe, read_recipe, specs_from
 from .run.checkpoint import fingerprint, open_checkpoint
 from .run.runner import ProgressBar, check_workers, open_runner
@@ -31,7 +32,7 @@ def plan(options: Mapping[str, Any], recipe_path: TablePath | None, seed: int | 
     """The recipe that the options ask for; the shipped one if they ask for nothing."""
     given = sorted(name for name, value in options.items() if value is not None)
     if given and recipe_path is not None:
-        raise ValueError(f"a recipe file fixes every design option; drop {', '.join(given)}")
+        raise ValueError("a recipe file fixes every design option; drop " + listed(given))
     if given:
         return Recipe(DEFAULT_SEED if seed is None else seed, tuple(specs_from(options)))
     return read_recipe(SHIPPED_RECIPE if recipe_path is None else recipe_path, seed)

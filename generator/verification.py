@@ -9,6 +9,7 @@ from butables.storage.misfit_margin import MARGINS, serves_any_matrix
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
 from butables.storage.table import Entry, Table
+from butables.support.messages import named
 
 from .audit.every_subset import audit_subsets
 from .audit.probes import FRESH_AUDIT, audit, summary_of
@@ -30,7 +31,7 @@ def audit_table(
 ) -> dict[str, AuditSummary]:
     """One summary for each design, by name; and one more for each that serves any matrix."""
     if not 0 < effort <= 1000:
-        raise ValueError(f"effort is {effort!r}; expected a number above 0, up to 1000")
+        raise ValueError(named("effort") + f" is {effort!r}; expected a number above 0, up to 1000")
     seed = count_within("seed", seed, 0)
     check_workers(workers, None)
     for entry in table.entries:

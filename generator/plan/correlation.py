@@ -12,12 +12,13 @@ from butables.design.design import Design
 from butables.design.nulls import KnownCorrelation, Sampler
 from butables.design.statistics import read_df, read_sides
 from butables.storage.table import Entry
+from butables.support.messages import named
 
 from ..audit.every_subset import passed_subsets
 from ..fit.subset_thresholds import fit_subsets
 from ..run.runner import Run
 from .cost import Cost
-from .list_options import several, unequal_labels
+from .list_options import listed, several, unequal_labels
 
 # Power hardly depends on theta. The shared control's prior of 0.75 can lose to max-T here.
 THETA, PRIOR = -2.6, 0.5
@@ -39,7 +40,11 @@ class CorrelationSpec:
     def from_options(cls, options: Mapping[str, Any]) -> "CorrelationSpec":
         if others := sorted(set(options) - set(cls.__annotations__)):
             raise ValueError(
-                f"correlation goes with alpha, alternative, df and labels; drop {', '.join(others)}"
+                named("correlation")
+                + " goes only with "
+                + listed(["alpha", "alternative", "df", "labels"])
+                + "; drop "
+                + listed(others)
             )
         matrix = read_matrix(options["correlation"])
         given = several(options.get("alpha", 0.05))

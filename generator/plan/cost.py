@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 from butables.storage.container import MAX_FILE_BYTES
+from butables.support.messages import named
+
+from .list_options import listed
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,15 @@ def check_cost(costs: list[Cost], max_hours: float) -> Cost:
     estimate = f"this table is estimated at {total}"
     for cost in costs:
         if cost.refusal:
-            raise ValueError(f"{cost.refusal}; {estimate}")
+            raise ValueError(cost.refusal + f"; {estimate}")
     if total.file_bytes > 0.9 * MAX_FILE_BYTES:
-        raise ValueError(f"{estimate}, too large for a table file; use coarser steps")
+        raise ValueError(
+            f"{estimate}, too large for a table file; raise "
+            + listed(["alpha_step", "theta_step"], " or ")
+        )
     if not total.core_seconds <= 3600 * max_hours:
         raise ValueError(
             f"{estimate}, over the budget of {max_hours:g} core-hours; "
-            "narrow the grid or raise --max-hours"
+            "narrow the grid or raise " + named("max_hours")
         )
     return total

@@ -7,6 +7,12 @@ from typing import Any
 from butables.design.checks import effect_within
 from butables.design.limits import THETAS
 from butables.storage.subset_design import MAX_UNEQUAL_K
+from butables.support.messages import Message, named
+
+
+def listed(names: Iterable[str], between: str = ", ") -> Message:
+    """These options, for an error that names them all."""
+    return Message(*[part for name in names for part in (between, named(name))][1:])
 
 
 def several(value: Any) -> list[Any]:
@@ -27,14 +33,19 @@ def unequal_effects(thetas: list[Any]) -> tuple[float, ...]:
             "threshold of its own, so each added hypothesis triples the work. "
             "For a larger family use one common theta"
         )
-    return tuple(effect_within(f"thetas[{i}]", theta, *THETAS) for i, theta in enumerate(thetas))
+    return tuple(effect_within("thetas", theta, *THETAS) for theta in thetas)
 
 
 def unequal_labels(given: Any, k: int, of: str = "thetas") -> tuple[str, ...]:
     if not k:
-        raise ValueError("labels name the hypotheses of a design; give thetas too, or correlation")
+        raise ValueError(
+            named("labels")
+            + " names the hypotheses of a design; give "
+            + listed(["thetas", "correlation"], " or ")
+            + " too"
+        )
     if isinstance(given, str) or not isinstance(given, Iterable):
-        raise ValueError(f"labels is the one text {given!r}; expected a list of {k}")
+        raise ValueError(named("labels") + f" is the one text {given!r}; expected a list of {k}")
     labels = tuple(map(str, given))
     if len(labels) != k:
         raise ValueError(f"{len(labels)} labels for {k} {of}; expected one for each")

@@ -10,6 +10,7 @@ from butables.design.limits import MAX_K, MAX_SEPARATE_K
 from butables.design.model import DesignEffect
 from butables.design.nulls import Sampler, p_value_null
 from butables.storage.table import Entry
+from butables.support.messages import named
 from butables.support.types import Floats
 
 from ..audit.every_subset import passed_subsets
@@ -111,7 +112,7 @@ class Spec:
         limit, refusal = MAX_K if is_one_curve else MAX_SEPARATE_K, ""
         if k > limit:
             refusal = (
-                f"k_max is {k:,}, above the limit of {limit:,} for {self.method} "
+                named("k_max") + f" is {k:,}, above the limit of {limit:,} for {self.method} "
                 f"with the {self.calibration} calibration"
             )
         return Cost(seconds, 8.0 * nodes * knots, refusal)

@@ -25,9 +25,10 @@ from butables.design.model import (
     theta_from_power,
 )
 from butables.design.nulls import INDEPENDENT
+from butables.support.messages import named
 
 from .correlation import CorrelationSpec
-from .list_options import several, unequal_effects, unequal_labels
+from .list_options import listed, several, unequal_effects, unequal_labels
 from .p_values import Spec
 from .shared_control import ControlSpec
 
@@ -70,7 +71,11 @@ def read_recipe(path: str | os.PathLike[str], seed: int | None = None) -> Recipe
         designs = [dict(options) for options in stored["designs"]]
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f'{path} is not a JSON recipe with a "designs" list: {error}') from error
-    specs = tuple(spec for options in designs for spec in specs_from(options))
+    try:
+        specs = tuple(spec for options in designs for spec in specs_from(options))
+    except ValueError as error:
+        # As plain text: these are the keys of a file, which no command line may spell as flags.
+        raise type(error)(f"{path}: {error}") from error
     return Recipe(stored.get("seed", DEFAULT_SEED) if seed is None else seed, specs)
 
 
@@ -82,13 +87,18 @@ def specs_from(options: Mapping[str, Any]) -> list[AnySpec]:
     if "correlation" in given:
         return [CorrelationSpec.from_options(given)]
     if given.keys() & {"alternative", "df"}:
-        raise ValueError("alternative and df describe correlated tests; give correlation too")
+        raise ValueError(
+            listed(["alternative", "df"], " and ")
+            + " describe correlated tests; give "
+            + named("correlation")
+            + " too"
+        )
     if unknown := set(given) - {field.name for field in fields(Spec)} - {"power"}:
         raise ValueError(f"unknown design options: {', '.join(sorted(unknown))}")
     objectives = several(given.pop("objective", "mix"))
     priors = several(given.pop("prior", DEFAULT_PRIOR))
     if "mix" not in objectives and priors != [DEFAULT_PRIOR]:
-        raise ValueError("prior belongs to the mix objective only")
+        raise ValueError(named("prior") + " belongs to the mix objective only")
     return [
         _spec(_choice("objective", objective, OBJECTIVES), prior, given)
         for objective in objectives
@@ -99,7 +109,7 @@ def specs_from(options: Mapping[str, Any]) -> list[AnySpec]:
 def _spec(objective: str, prior: Any, given: Mapping[str, Any]) -> Spec:
     effects = [name for name in ("theta", "power", "theta_prior", "thetas") if name in given]
     if len(effects) > 1:
-        raise ValueError(f"{' and '.join(effects)} all set the design effect; give one")
+        raise ValueError(listed(effects, " and ") + " each set the target effect; give one")
     thetas = unequal_effects(several(given["thetas"])) if "thetas" in given else ()
     usual = "level-by-level" if thetas else "monte-carlo" if "assumption" in given else "smooth"
     calibration = _choice("calibration", given.get("calibration", usual), CALIBRATIONS)
@@ -143,7 +153,8 @@ def _check_combination(spec: Spec) -> None:
     if spec.thetas:
         usual = ("bu", "level-by-level", len(spec.thetas), 0.0, "")
         if (spec.method, spec.calibration, spec.k_max, spec.rho, spec.assumption) != usual:
-            raise ValueError("thetas goes with no method, calibration, k_max, rho or sampler")
+            others = ("method", "calibration", "k_max", "rho", "sampler")
+            raise ValueError(named("thetas") + " goes with none of " + listed(others))
         if len(spec.alpha) > 1:
             raise ValueError("an unequal design is calibrated at one alpha, not a range")
     if spec.assumption and (spec.calibration != "monte-carlo" or spec.rho):
@@ -156,7 +167,10 @@ def _check_combination(spec: Spec) -> None:
     elif spec.calibration == "monte-carlo":
         needed = math.ceil(_FEWEST_EXPECTED_REJECTIONS / spec.alpha[0])
         if spec.draws < needed:
-            raise ValueError(f"alpha={spec.alpha[0]:g} needs {needed:,} draws, not {spec.draws:,}")
+            raise ValueError(
+                named("draws")
+                + f" is {spec.draws:,}; an alpha of {spec.alpha[0]:g} needs {needed:,} draws"
+            )
 
 
 def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
@@ -168,20 +182,27 @@ def _number(name: str, value: Any, low: float, high: float) -> float:
     return number_within(name, value, low, high, ends=True)
 
 
-def _effect(theta: Any) -> float:
-    return effect_within("|theta|", theta, *limits.THETAS)
+def _effect(theta: Any, name: str = "theta") -> float:
+    return effect_within(name, theta, *limits.THETAS)
 
 
 def _axis(name: str, values: list[float], smooth: bool) -> tuple[float, ...]:
     """The ends of a range for a smooth design; otherwise every value is a node."""
     nodes = sorted(set(values))
     if len(nodes) > 1 and math.isclose(nodes[0], nodes[-1], rel_tol=1e-6):
-        raise ValueError(f"the {name} range {nodes[0]!r}..{nodes[-1]!r} is too narrow; give one")
+        raise ValueError(
+            "the " + named(name) + f" range {nodes[0]!r}..{nodes[-1]!r} is too narrow; give one"
+        )
     return tuple(sorted({nodes[0], nodes[-1]}) if smooth else nodes)
 
 
 def _theta_prior(value: Any) -> tuple[tuple[float, float], ...]:
     pairs = several(value.items() if isinstance(value, Mapping) else value)
     if len(pairs) > 100 or any(len(several(pair)) != 2 for pair in pairs):
-        raise ValueError(f"theta_prior is {value!r}; expected up to 100 (theta, weight) pairs")
-    return tuple((_effect(t), _number("a theta_prior weight", w, 1e-9, 1e9)) for t, w in pairs)
+        raise ValueError(
+            named("theta_prior") + f" is {value!r}; expected up to 100 (theta, weight) pairs"
+        )
+    return tuple(
+        (_effect(t, "theta_prior"), _number("a weight in the prior over theta", w, 1e-9, 1e9))
+        for t, w in pairs
+    )

@@ -15,6 +15,7 @@ from tqdm import tqdm
 from butables.errors import WorkerWarning
 from butables.support.caller import warn_caller
 from butables.support.extras import import_extra
+from butables.support.messages import named
 from butables.support.types import Floats
 
 from .checkpoint import Checkpoint, fingerprint
@@ -131,8 +132,13 @@ def _complete(
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler:
-        raise ValueError("workers sets local processes; a scheduler has its own. Give one of them")
+        raise ValueError(
+            named("workers")
+            + " sets local processes, and "
+            + named("scheduler")
+            + " has its own; give one of them"
+        )
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= 1024):
-        raise ValueError(f"workers is {workers!r}; expected a whole number, 1..1024")
+        raise ValueError(named("workers") + f" is {workers!r}; expected a whole number, 1..1024")
     if scheduler:
         import_extra("distributed", "cluster")
