@@ -9,18 +9,23 @@ import numpy as np
 
 from butables.design.arms import Arms, ArmsByFamily
 from butables.design.nulls import KnownCorrelation, SharedControl, SignedNull
+from butables.design.statistics import p_of_t
 from butables.errors import TableRangeError
 from butables.methods.statistics import coverage
 from butables.methods.statistics.subset_test import ScoredSubsets
 from butables.rules.subsets.closure import DecidingSet, Terms, rejection_levels
 from butables.rules.subsets.control_score import ControlScore, SubsetScore
 from butables.rules.subsets.loadings import exact_loadings, fit_subsets
+from butables.rules.subsets.screening import screen
 from butables.storage.misfit_margin import MARGINS, serves_any_matrix
 from butables.storage.subset_curves import SubsetCurves
 from butables.storage.surface import Surface
 from butables.storage.table import CONTROL_NAME, Table, TablePath, load_table
 from butables.support.messages import named
 from butables.support.types import Bools, Floats, Ints
+
+# Subsets times families: the fewest that gain by screening, and the most in one block of it.
+_FEWEST_SCREENED, _MOST_SCREENED = 2**12, 2**16
 
 
 def bottom_up(null: SignedNull, alpha: float, tables: TablePath | None) -> "BottomUp":
@@ -111,6 +116,23 @@ class BottomUp(ScoredSubsets):
 
     def terms(self, t: Floats) -> Terms:
         return self._rule.score.terms(self.null.z_scores(t))
+
+    def reject(self, t: Floats) -> Bools:
+        is_large = self.k > 1 and len(t) << self.k >= _FEWEST_SCREENED
+        if not is_large or isinstance(self.null, ArmsByFamily):
+            return super().reject(t)
+        if not isinstance(score := self._rule.score, ControlScore):
+            return super().reject(t)
+        z = self.null.z_scores(t)
+        p = p_of_t(z, math.inf, self.null.sides)  # but for rounding, the t tests' own
+        reject, is_certain = np.zeros(t.shape, bool), ~np.isnan(t).any(axis=1)
+        hopeful = (p <= 1.001 * self.alpha) & is_certain[:, None]
+        for rows in self.blocks(hopeful, _MOST_SCREENED >> max(self.k, 6)):
+            reject[rows], is_certain[rows] = screen(
+                score, z[rows], p[rows], self.alpha, self.thresholds
+            )
+        reject[~is_certain] = super().reject(t[~is_certain])
+        return reject
 
     def adjusted(self, t: Floats, reject: Bools) -> Floats:
         p = self.p_values(t)

@@ -75,9 +75,12 @@ class ScoredSubsets(SignedMethod):
             levels[at] = np.where(levels[at] <= smallest_alpha, lowered, levels[at])
         return np.where(tested[:, None] == 1, p, levels)
 
-    def blocks(self, hopeful: Bools) -> Iterator[Ints]:
-        """The numbers of the rows with any `hopeful` hypothesis, a few at a time."""
-        rows, step = np.flatnonzero(hopeful.any(axis=1)), max(self._block_cells >> self.k, 16)
+    def blocks(self, hopeful: Bools, step: int = 0) -> Iterator[Ints]:
+        """The numbers of the rows with any `hopeful` hypothesis, `step` or a few at a time."""
+        rows, step = (
+            np.flatnonzero(hopeful.any(axis=1)),
+            max(step or self._block_cells >> self.k, 16),
+        )
         if len(rows) > step:
             keep_freed_blocks()
         return (rows[start : start + step] for start in range(0, len(rows), step))
