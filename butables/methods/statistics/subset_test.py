@@ -16,9 +16,13 @@ from butables.support.types import Bools, Floats, Ints
 class ScoredSubsets(SignedMethod):
     """BU on rows of signed statistics, with NaN for a hypothesis that was not tested."""
 
-    thresholds: Floats  # by bitmask
     # Subsets times families in one block, which keeps its arrays in the processor's cache.
     _block_cells = 2**13
+
+    @property
+    @abstractmethod
+    def thresholds(self) -> Floats:
+        """Of each subset, by bitmask."""
 
     @cached_property
     def correlations(self) -> Floats:
@@ -77,10 +81,8 @@ class ScoredSubsets(SignedMethod):
 
     def blocks(self, hopeful: Bools, step: int = 0) -> Iterator[Ints]:
         """The numbers of the rows with any `hopeful` hypothesis, `step` or a few at a time."""
-        rows, step = (
-            np.flatnonzero(hopeful.any(axis=1)),
-            max(step or self._block_cells >> self.k, 16),
-        )
+        rows = np.flatnonzero(hopeful.any(axis=1))
+        step = max(step or self._block_cells >> self.k, 16)
         if len(rows) > step:
             keep_freed_blocks()
         return (rows[start : start + step] for start in range(0, len(rows), step))

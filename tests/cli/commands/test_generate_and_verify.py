@@ -97,3 +97,24 @@ def test_a_missing_extra_is_named(tmp_path, missing, arguments, extra):
     assert result.returncode == 2
     assert extra in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--k-max 1000000", "--k-max is 1,000,000, above"),
+        ("--theta 2 --theta-prior 2:1", "--theta and --theta-prior each"),
+        ("--recipe any.json --k-max 3 --alpha-step 1", "drop --alpha-step, --k-max"),
+        ("--max-hours 0.001", "raise --max-hours"),
+        ("--workers 1 --scheduler elsewhere", "--workers sets local processes, and --scheduler"),
+    ],
+)
+def test_an_error_names_flags(tmp_path, options, words):
+    assert words in refusal("generate", "--output", tmp_path / "t.h5", *options.split())
+
+
+def test_an_error_in_a_recipe_names_its_keys(tmp_path):
+    recipe = tmp_path / "recipe.json"
+    recipe.write_text('{"designs": [{"k_max": 1}]}')
+    error = refusal("generate", "--output", tmp_path / "t.h5", "--recipe", recipe)
+    assert f"{recipe}: k_max is 1" in error

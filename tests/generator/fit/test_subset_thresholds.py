@@ -195,8 +195,8 @@ def test_a_threshold_with_nothing_to_do_is_zero():
     [
         ([-2] * 9, None, 0.05, "9 thetas.*at most 8.*Every subset"),
         ([-2], None, 0.05, "at least 2"),
-        ([-2, 0.4], None, 0.05, r"thetas\[1\] is 0.4"),
-        ([-12.5, -2], None, 0.05, r"thetas\[0\] is -12.5"),
+        ([-2, 0.4], None, 0.05, r"thetas is 0.4"),
+        ([-12.5, -2], None, 0.05, r"thetas is -12.5"),
         ([-2, math.nan], None, 0.05, "is nan"),
         ([-2, "3"], None, 0.05, "is '3'"),
         ([-2, True], None, 0.05, "is True"),
@@ -222,5 +222,5 @@ def test_the_signs_of_thetas_are_ignored():
 
 
 def test_correlation_is_refused_rather_than_ignored(tmp_path):
-    with pytest.raises(ValueError, match=r"thetas goes with no .*rho"):
+    with pytest.raises(ValueError, match=r"thetas goes with none of .*rho"):
         butables.generate(tmp_path / "t.h5", thetas=THETAS, rho=0.5)

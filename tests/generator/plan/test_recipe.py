@@ -34,7 +34,7 @@ def test_a_stored_recipe_reads_back_as_itself(tmp_path, options):
         ({"alpha": float("nan")}, "alpha is nan"),
         ({"alpha": "0.05"}, "alpha is '0.05'"),
         ({"alpha": []}, "empty"),
-        ({"theta": 0}, r"\|theta\| is 0"),
+        ({"theta": 0}, r"theta is 0"),
         ({"theta": (-3, 2)}, "one sign"),
         ({"theta": 2, "power": 0.5}, "give one"),
         ({"k_max": 1}, "k_max is 1"),
@@ -56,7 +56,7 @@ def test_a_stored_recipe_reads_back_as_itself(tmp_path, options):
         ({"k_max": 5, "recipe": "r.json"}, "drop k_max"),
         ({"k_max": 10**9}, r"limit of 100,000.*about [\d,]+ core-hours"),
         ({"k_max": 500, "calibration": "level-by-level"}, "limit of 200"),
-        ({"k_max": 10**5, "alpha_step": 0.001}, "core-hours.*--max-hours"),
+        ({"k_max": 10**5, "alpha_step": 0.001}, "core-hours.*max_hours"),
         ({"alpha_step": 1e-6, "theta_step": 1e-6}, "MB, too large"),
     ],
 )
