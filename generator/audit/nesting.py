@@ -27,15 +27,18 @@ def nested(surface: Surface) -> Surface:
     if not surface.design.interpolated or len(surface.alpha) < 2:
         return surface
     for _ in range(_ROUNDS):
-        by_cell = _by_nearest_node(_steepest_rises(surface))
-        rises = _by_nearest_node(np.moveaxis(by_cell, -1, 1)).swapaxes(1, 2)  # [cell, theta, knot]
+        rises = _steepest_rises(surface)
         if rises.max() <= 0:
             return surface
+        for _ in surface.axes:  # to [alpha cell, the node of each other axis, knot]
+            rises = np.moveaxis(_by_nearest_node(rises), -1, 1)
         # From the largest alpha down; a cell that falls more than it must takes up the rise.
         extra = np.zeros(surface.thresholds.shape)
-        at_knots = extra[..., : rises.shape[2]]
+        at_knots = extra[..., : rises.shape[-1]]
         for cell in reversed(range(len(rises))):
             at_knots[cell] = np.maximum(at_knots[cell + 1] + rises[cell] + _OVERSHOOT, 0)
+        if "rho" in surface.nodes:  # all the levels of a shared control have one margin
+            extra = extra.max(axis=-1, keepdims=True)
         surface = replace(surface, margin=surface.margin + extra)
     raise AuditError(
         f"the thresholds of {surface.design.name} could not be made to fall with alpha, "

@@ -13,7 +13,7 @@ from butables.storage.misfit_margin import MisfitMargin
 from butables.storage.surface import Surface
 from butables.support.types import Floats
 
-from ..audit.nesting import check_nesting
+from ..audit.nesting import check_nesting, nested
 from ..audit.verdict import summarise
 from ..run.runner import Run
 from ..sizes.points import Scramble, Stream
@@ -39,7 +39,7 @@ def control_attempts(
     probes = _probe_count(effort * _FULL_PROBES)
     sizes = survey(surface, Scramble(seed, (Stream.MARGIN, sides)), probes, _CEILING, run)
     for attempt in count():
-        surface = _covered(surface, sizes)
+        surface = nested(_covered(surface, sizes))
         check_nesting(surface)
         sizes = survey(surface, Scramble(seed, (Stream.AUDIT, sides, attempt)), probes, 1.0, run)
         yield replace(surface, audit=_summarise(surface, sizes))

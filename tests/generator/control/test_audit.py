@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import butables
-from butables.generator.audit.nesting import check_nesting
+from butables.generator.audit.nesting import check_nesting, nested
 from butables.generator.control import matrix_survey
 from butables.generator.control.audit import audit_control, audit_matrices
 from butables.generator.control.matrix_survey import known_summits
@@ -101,3 +101,12 @@ def test_a_surface_that_has_been_read_can_be_pickled():
     surface, at = three_arms(), (0.05, -2.6, 0.5, 0.1)
     expected = surface.scaled_thresholds(3, *at).tolist()
     assert pickle.loads(pickle.dumps(surface)).scaled_thresholds(3, *at).tolist() == expected
+
+
+def test_a_threshold_that_rises_with_alpha_is_mended_by_a_local_margin():
+    surface = three_arms()
+    thresholds = surface.thresholds.copy()
+    thresholds[6, 0, 4, 7, 1] = 1.01 * thresholds[5, 0, 4, 7, 1]
+    mended = nested(replace(surface, thresholds=thresholds))
+    assert (np.diff(mended.thresholds * np.exp(mended.margin), axis=0) < 0).all()
+    assert (mended.margin[:, :, 8:] == surface.margin[:, :, 8:]).all()
