@@ -19,6 +19,7 @@ from butables.methods.base import Method
 from butables.methods.registry import METHODS
 from butables.support.extras import import_extra
 from butables.support.labels import read_labels
+from butables.support.messages import Message
 from butables.support.text import printable
 from butables.support.types import Bools, Floats, Ints, Labels
 from butables.version import __version__
@@ -265,10 +266,15 @@ class Result(Designed):
         2     H1          0.3   0.05      not rejected: stop
         ...
         """
+        return str(self._explained(labels))
+
+    def _explained(self, labels: Iterable[object] | None = None) -> Message:
+        """`explain`, with any advice still in the form that the command line can reword."""
         names = [printable(name) for name in self._names(labels, "explain()")]
         columns = {name: values.ravel() for name, values in self._columns().items()}
         family = Family(self._method, names, columns | {"critical": self._critical_rows()[0]})
-        return "\n".join([*self._explanation(family), self.methods_sentence()])
+        lines = (part for line in self._explanation(family) for part in (line, "\n"))
+        return Message(*lines, self.methods_sentence())
 
     def methods_sentence(self) -> str:
         """Two or three sentences for a methods section, with all that fixes the decisions.

@@ -11,14 +11,14 @@ from butables.api.results import cells, explain
 from butables.api.results.batch import family_sizes, map_families
 from butables.api.results.explain import Family
 from butables.api.results.intervals import Adjustment, Intervals, find_intervals
-from butables.api.results.result import DESIGNS_DIFFER, Result
+from butables.api.results.result import Result
 from butables.api.results.ties import each_tie
 from butables.api.statistics import Statistics
 from butables.design.checks import probability, true_or_false
 from butables.design.statistics import is_known_variance
 from butables.methods.registry import AUTO, METHODS
 from butables.methods.statistics.base import SignedMethod
-from butables.methods.statistics.by_family import FALLBACK, ByFamily
+from butables.methods.statistics.by_family import ByFamily, fallback_for
 from butables.support.types import Bools, Floats
 
 if TYPE_CHECKING:
@@ -255,19 +255,11 @@ class StatisticResult(Result):
         return columns | super()._columns()
 
     def _alone(self: AnyStatisticResult, row: int, reject: Bools) -> AnyStatisticResult:
-        is_tested = self._sizes is None or self._sizes[row]
-        method = (
-            self._method.of_family(row) if is_tested else self._method.for_rows(np.array([row]))
-        )
+        method = self._method.of_family(row)
         return type(self)(self._statistics.of_family(row), self._alternative, method, reject)
 
     def _subject(self) -> "Subject":
         subject, approximations = super()._subject(), []
-        if isinstance(self._method, ByFamily):
-            loadings, df, _ = self._method.null
-            if len(loadings) > 1 and ((loadings != loadings[0]).any() or np.ptp(df) != 0):
-                raise ValueError(DESIGNS_DIFFER)
-            subject = subject._replace(method=self._method.of_family(0))
         if self._statistics.estimates is not None:
             approximations.append(
                 f"Whether the tests follow that model. They are {self._test_words()}, which assume "
@@ -278,7 +270,11 @@ class StatisticResult(Result):
                 "The error in the correlations. They were estimated from the data, and the draws "
                 "take them as known."
             )
-        return subject._replace(alternative=self._alternative, approximations=tuple(approximations))
+        return subject._replace(
+            alternative=self._alternative,
+            approximations=tuple(approximations),
+            statistics=self._statistics,
+        )
 
     def _explanation(self, family: Family) -> list[str]:
         sets = self._method.deciding_sets(self._rows[0])
@@ -317,10 +313,11 @@ class StatisticResult(Result):
         if extensions:
             words += f", with an extension to {' and '.join(extensions)}"
         if self._method.name == AUTO:
-            is_other = (np.ravel(self.method) == FALLBACK) & self._statistics.tested_families
+            fallback = fallback_for(self._statistics.null)
+            is_other = (np.ravel(self.method) == fallback) & self._statistics.tested_families
             words += (
                 f" or, in the {np.count_nonzero(is_other):,} that its table does not cover, "
-                f"by {METHODS[FALLBACK].citation}"
+                f"by {METHODS[fallback].citation}"
             )
         return words
 
