@@ -8,8 +8,9 @@ import numpy as np
 
 from butables.api.basis import Basis
 from butables.api.deciding import decide
-from butables.api.inputs.containers import Quantity
+from butables.api.inputs.containers import OMIT, Quantity
 from butables.api.inputs.covariance import read_covariance
+from butables.api.inputs.layout import check_not_by_family
 from butables.api.inputs.numbers import DEFAULT_AXIS, Axis, Families, read_numbers
 from butables.api.results.statistic_result import StatisticResult
 from butables.api.statistics import Request, Statistics, read_request
@@ -72,10 +73,11 @@ def apply_estimates(
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
         "greater" looks for estimates above `margin`.
     method : str, default "auto"
-        "auto" is BU where the shipped table covers the design, and otherwise "step-down-max-t".
-        The table covers up to 10 tests whose correlation matrix has no eigenvalue under 0.25,
-        alpha from 0.001 to 0.25, and `df` from 4. The others are "bu", "step-down-max-t", "max-t"
-        (single-step, the only one with confidence intervals), "holm" and "bonferroni", and, where
+        "auto" is BU where the shipped table covers the design, and otherwise "step-down-max-t",
+        or "holm" if that cannot be computed. The table covers up to 10 tests whose correlation
+        matrix has no eigenvalue under 0.25, alpha from 0.001 to 0.25, and `df` from 4.
+        The others are "bu", "step-down-max-t", "max-t"
+        (single-step, whose intervals match its decisions), "holm" and "bonferroni", and, where
         the correlations allow them, "hommel", "hochberg", "holm-sidak" and "sidak".
     labels : sequence, optional
         A name for each estimate; by default those of `estimates`, or else of `covariance`.
@@ -101,7 +103,8 @@ def apply_estimates(
     Warns
     -----
     AssumptionWarning
-        If "auto" could not use BU, or estimated correlations come with few degrees of freedom.
+        If "auto" could not use BU, or used it for correlations that one common factor fits badly,
+        or estimated correlations come with few degrees of freedom.
 
     See Also
     --------
@@ -155,11 +158,23 @@ def from_estimates(
 
 
 def _read_own_df(df: Any, estimates: Families) -> Floats:
-    rows, layout, *_ = read_numbers(df, _DFS, -1)
+    """An estimate that is left out needs none."""
+    rows, layout, *_ = read_numbers(df, _DFS, -1, "omit")
     if layout.batch_shape or rows.shape[1] != estimates.rows.shape[1]:
         raise ValueError(
             f"df has {rows.size} entries; expected one number, "
             f"or one for each of the {estimates.rows.shape[1]} estimates"
         )
-    order = matching_order(estimates.layout.labels, layout.labels, "df", "estimate")
-    return np.where(np.isnan(estimates.rows), math.nan, rows[0, order or slice(None)])
+    if (rows != rows[:, :1]).any():
+        check_not_by_family(df, layout, estimates.layout, "df")
+    labels = estimates.layout.labels
+    order = matching_order(labels, layout.labels, "df", "estimate")
+    own_df = np.where(np.isnan(estimates.rows), math.nan, rows[0, order or slice(None)])
+    if (lacking := (np.isnan(own_df) & ~np.isnan(estimates.rows)).any(axis=0)).any():
+        place = int(lacking.argmax())
+        name = repr(labels[place]) if is_labelled(labels) else place + 1
+        raise ValueError(
+            f"estimate {name} has no df. Give it one, or mark the estimate as missing too and use "
+            + OMIT
+        )
+    return own_df

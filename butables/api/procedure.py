@@ -13,7 +13,7 @@ from butables.api.results.result import Result, decide
 from butables.api.stored.plain import VERSION, check_version
 from butables.design.model import scale_of
 from butables.legacy import Relic
-from butables.methods.base import Method
+from butables.methods.base import Method, SymmetricMethod
 from butables.methods.pvalues.tabulated import Tabulated
 from butables.support.types import Floats
 
@@ -52,7 +52,7 @@ class Procedure(Designed):
     __slots__ = ("_method",)
 
     def __init__(self, method: Tabulated) -> None:
-        if isinstance(method, Relic):  # commit 5f435ce pickled a call of this constructor
+        if isinstance(method, Relic):  # the first build of version 1.0.0 pickled a call of this
             from butables.api.stored.released import released_method
 
             method = cast(Tabulated, released_method(method))
@@ -142,7 +142,9 @@ class Procedure(Designed):
         >>> butables.lookup(3).apply([[0.01, 0.02, 0.03], [0.01, 0.5, 0.6]]).n_rejected.tolist()
         [3, 1]
         """
-        if self._method.takes_gaps:  # p-values must never be taken for statistics
+        if not isinstance(
+            self._method, SymmetricMethod
+        ):  # p-values must never be taken for statistics
             raise ValueError(
                 "arms that share a control are decided from signed statistics, whose signs "
                 "p-values have lost; call this procedure's apply_statistics"

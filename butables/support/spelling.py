@@ -2,11 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from decimal import Context
 from itertools import compress
 
 import numpy as np
+
+from butables.errors import FamilyWarning
+from butables.support.caller import warn_caller
 
 _DOSE = re.compile(
     r"(?:(?P<thousands>[1-9]\d{0,2}(?:[, ]\d{3})+)"
@@ -51,6 +54,31 @@ def find_slip(labels: Collection[str]) -> tuple[str, str] | None:
         if other != label and not _are_sections(other, label, labels):
             return other, label
     return None
+
+
+def warn_of_slips(labels: Iterable[object], noun: str, kept: Iterable[object] = ()) -> None:
+    """Warn of two labels that seem to be one, such as 1 and "1", or one like any that is `kept`."""
+    labels = list(labels)
+    if not any(isinstance(label, str) for label in labels):
+        return
+    spellings = [spelling(str(label)) for label in labels]
+    if len(set(spellings)) == len(labels):
+        return
+    wanted = {spelling(str(label)) for label in kept} or set(spellings)
+    texts: dict[str, object] = {}
+    pair = None
+    for label in compress(labels, map(wanted.__contains__, spellings)):
+        other = texts.setdefault(str(label), label)
+        if isinstance(other, str) != isinstance(label, str):
+            pair = other, label
+    if slip := find_slip(texts):
+        pair = texts[slip[0]], texts[slip[1]]
+    if pair:
+        warn_caller(
+            f"{pair[0]!r} and {pair[1]!r} were each taken for a {noun} of its own. If they are "
+            "one, spell them alike",
+            FamilyWarning,
+        )
 
 
 def _are_sections(first: str, second: str, labels: Collection[str]) -> bool:

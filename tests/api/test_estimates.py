@@ -108,7 +108,7 @@ def test_each_test_may_have_its_own_df():
 def test_the_sentence_says_where_the_correlations_came_from(estimated, words):
     result = apply_estimates(ESTIMATES, COVARIANCE, estimated=estimated)
     assert f"correlations were {words}" in result.methods_sentence()
-    assert "its authors' score for correlated one-sided tests" in result.methods_sentence()
+    assert "for correlated tests, with an extension to two sides" in result.methods_sentence()
 
 
 def test_an_adjusted_value_beyond_the_table_is_shown_as_above_it():

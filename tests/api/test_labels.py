@@ -95,7 +95,7 @@ def test_groups_coded_from_one_and_a_position_among_numbers():
     assert against_control_from_stats({1: 0, 2: 1, 3: 2}, 1, 9, control=1).labels == (2, 3)
     with pytest.warns(FamilyWarning, match="no group is labelled 1"):
         assert against_control_from_stats({10: 3, 0: 1, 20: 7}, 1, 5, control=1).control == 0
-    with pytest.raises(ValueError, match=r"could mean any of '0', '0\.0'"):
+    with pytest.warns(FamilyWarning), pytest.raises(ValueError, match=r"any of '0', '0\.0'"):
         against_control_from_stats({"0": 1, "0.0": 2}, 1, 5, control=0)
 
 

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from butables.api.control.groups import Groups
 from butables.support.messages import Advice, Message, named
-from butables.support.types import Bools, Floats
+from butables.support.types import Bools, Floats, Ints
 
 WELCH = named("equal_var", False)
 _USE_WELCH = "use Welch's tests with " + WELCH
@@ -24,6 +24,8 @@ _FAR_RATIO, _FAR_CHANCE = 2.0, 0.005
 _USUAL_EXCESS_KURTOSIS = 0.5
 # A few tied values give a variance near 0, which must not count as boundless evidence.
 _SMALLEST_SHARE, _SMALLEST_SHARE_IF_TINY, _TINY_GROUP = 1 / 400, 1 / 25, 3
+# Independent ties give each of this many values an even count about once in 65,000 times.
+_FEWEST_COPIED = 16
 
 
 def doubt_constant_control(groups: Groups, sds: Floats, sizes: Floats, judged: Bools) -> Bools:
@@ -72,6 +74,35 @@ def doubt_one_variance(
             f"the groups' variances are far apart: {groups.name(largest[i], i)} has standard "
             f"deviation {high[i]:.3g}, and {groups.name(smallest[i], i)} has {low[i]:.3g}. These "
             "tests pool them, so the error rate may exceed alpha. Transform the data, or " + remedy
+        ),
+    )
+
+
+def doubt_copies(groups: Groups, values: Floats, member: Ints) -> None:
+    """With no blocks, only exact copies of every row can be seen."""
+    counts = np.unique(member + 1j * values, return_counts=True)[1]
+    copies = int(np.gcd.reduce(counts))
+    groups.warn(
+        np.array([copies > 1 and len(counts) >= _FEWEST_COPIED]),
+        "repeated rows",
+        lambda _: (
+            f"every value of each group occurs {copies} times over, as when a join repeats rows. "
+            "Copies count as subjects, so the error rate may be far above alpha. Keep one row "
+            "for each subject"
+        ),
+    )
+
+
+def doubt_repeats(groups: Groups, blocks: str) -> None:
+    """`blocks` names the columns in which `least_squares.find_repeats` found them, if it did."""
+    groups.warn(
+        np.array([bool(blocks)]),
+        "repeated rows",
+        lambda _: (
+            f"rows that share a group and a block of {blocks} are far closer to each other than "
+            "the model allows, so the error rate may be far above alpha. If they are technical "
+            "replicates or copies, or the effects vary between blocks, average them to one row "
+            "for each block and group"
         ),
     )
 

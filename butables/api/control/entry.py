@@ -33,6 +33,7 @@ from butables.storage.table import TablePath
 from butables.support.caller import warn_caller
 from butables.support.labels import refuse_duplicates
 from butables.support.messages import Advice, Message, named
+from butables.support.spelling import warn_of_slips
 
 # From here on, taking an estimated variance as known adds under a tenth to an error rate of 0.05.
 _DF_AS_GOOD_AS_KNOWN = 120
@@ -69,7 +70,7 @@ def against_control(
     method : str, optional
         "bu" by default, and "auto" for Welch's tests. "auto" is BU where its table covers the
         design, and otherwise "step-down-dunnett", with a warning. The others are "dunnett"
-        (single-step, the only one with confidence intervals), "step-up-dunnett" (arms of equal
+        (single-step, whose intervals match its decisions), "step-up-dunnett" (arms of equal
         size), "hommel", "hochberg", "holm", "holm-sidak", "sidak" and "bonferroni". "max-t" and
         "step-down-max-t" are other names for Dunnett's tests. Choose it before seeing the data.
     labels : sequence, optional
@@ -371,6 +372,7 @@ def against_control_from_t(
     if k == 0:
         raise ValueError("there is no arm to compare with the control")
     refuse_duplicates(names)
+    warn_of_slips(names or (), "group")
     control = None
     if rho is None:
         sizes, groups = read_design(sizes, k, names)

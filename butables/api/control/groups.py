@@ -8,7 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from butables.api.inputs.containers import Quantity, is_a
-from butables.api.inputs.layout import Layout, warn_of_families
+from butables.api.inputs.layout import (
+    Layout,
+    check_not_by_family,
+    warn_of_families,
+    warn_of_split_families,
+)
 from butables.api.inputs.numbers import Unstated, read_numbers
 from butables.errors import FamilyWarning
 from butables.support.caller import warn_caller
@@ -23,8 +28,10 @@ from butables.support.labels import (
     quoted,
     read_labels,
     refuse_duplicates,
+    renaming_in,
     unmatched,
 )
+from butables.support.spelling import warn_of_slips
 from butables.support.types import Bools, Floats, Labels
 
 MEANS = Quantity("means", "means")
@@ -78,6 +85,7 @@ def read_columns(
     (first, leading), *others = columns.items()
     read = {first: _read_column(leading, first)}
     values, batch = read[first]
+    warn_of_split_families(batch, values)
     rows = batch  # the first layout whose families have labels
     count, is_xarray = values.shape[1], is_a(leading, "xarray.DataArray")
     for quantity, data in others:
@@ -89,7 +97,10 @@ def read_columns(
                 f"{first.name} has {count} entries and {quantity.name} has {column.shape[1]}; "
                 "each needs one for every group, the control among them"
             )
+        is_spread = not own.batch_shape and (column != column[:, :1]).any()
         column = _by_family(column, own, rows, quantity.name, first.name)
+        if is_spread and not (is_labelled(own.labels) and control in own.labels):
+            check_not_by_family(data, own, batch, quantity.name)
         read[quantity] = column, own
         if _names_rows_first(own, rows):
             rows = own
@@ -101,12 +112,17 @@ def read_columns(
     if are_same(layouts[0].labels or (), layout.labels or ()):
         layout = layouts[0]  # even a default index, since it is matched by label too
     wanted = layout.labels
-    if labels is not None:
+    if labels is not None and renaming_in(labels, wanted) is not None:
+        layout = Layout(labels=read_labels(labels, count, wanted))
+        if is_labelled(wanted) and control is not FIRST_GROUP and control in wanted:
+            control = (layout.labels or ())[wanted.index(control)]
+    elif labels is not None:
         layout = Layout(labels=read_labels(labels, count))
         wanted = _own_or_given(wanted, layout.labels or ())
     if batch.batch_shape and layout is not batch:
         layout = _relabelled(batch, layout.labels)
     refuse_duplicates(layout.labels)
+    warn_of_slips(layout.labels or (), "group")
     position = control_position(control, layout.labels, count)
     arms = np.delete(np.arange(count), position)
     groups = Groups(
@@ -194,7 +210,7 @@ def _own_or_given(own: Labels, given: tuple[object, ...]) -> Labels:
 
 
 def _read_column(data: Any, quantity: Quantity) -> tuple[Floats, Layout]:
-    rows, layout, *_ = read_numbers(data, quantity, -1, "omit")
+    rows, layout, *_ = read_numbers(data, quantity, -1, "omit", checks_names=False)
     if len(layout.batch_shape) > 1:
         raise ValueError(
             f"{quantity.name} has {len(layout.batch_shape) + 1} dimensions; expected a number for "
@@ -211,7 +227,7 @@ def _read_column(data: Any, quantity: Quantity) -> tuple[Floats, Layout]:
 def _by_family(column: Floats, own: Layout, batch: Layout, name: str, first: str) -> Floats:
     """The column's rows, in the order of the batch's families."""
     if not own.batch_shape:
-        rows = _row_labels(batch)
+        rows = batch.family_labels()
         if (
             is_labelled(own.labels)
             and rows is not None
@@ -228,20 +244,16 @@ def _by_family(column: Floats, own: Layout, batch: Layout, name: str, first: str
             f"{name} has {len(column)} rows, and {first} has {math.prod(batch.batch_shape)}; "
             "each needs a row for every experiment"
         )
-    wanted, given = _row_labels(batch), _row_labels(own)
+    wanted, given = batch.family_labels(), own.family_labels()
     if wanted is None or given is None or wanted.equals(given):
         return column
     return column[matching_order(as_labels(wanted), as_labels(given), name, "row") or slice(None)]
 
 
-def _row_labels(layout: Layout) -> Any:
-    return layout.split_dimensions(0)[0][0].labels if layout.batch_shape else None
-
-
 def _names_rows_first(layout: Layout, earlier: Layout) -> bool:
     """Whether it has labels for the families, and was matched to `earlier` only by position."""
     own, known = (
-        None if (i := _row_labels(one)) is None else as_labels(i) for one in (layout, earlier)
+        None if (i := one.family_labels()) is None else as_labels(i) for one in (layout, earlier)
     )
     return is_labelled(own) and not is_labelled(known) and not are_same(known or (), own)
 

@@ -85,6 +85,8 @@ def compare_samples(groups: Groups, values: Floats, sizes: Floats, request: Requ
         remedy = "These values are all 0 or 1: " + _AS_COUNTS + ". "
         doubt_few_events(groups, totals(values, given), sizes, judged & is_binary, remedy)
         judged = judged & ~is_binary
+        if is_binary.all():
+            statistics = marked_binary(statistics)
     judged = doubt_constant_control(groups, sds, sizes, judged)
     if request.equal_var:
         # Each group's kurtosis over that of a normal sample of its size.
@@ -93,6 +95,11 @@ def compare_samples(groups: Groups, values: Floats, sizes: Floats, request: Requ
         # Samples show only part of a heavy tail.
         doubt_one_variance(groups, sds, sizes, 2 * np.maximum(excess, 0), judged)
     return statistics
+
+
+def marked_binary(statistics: Statistics) -> Statistics:
+    """So that the result says which tests 0 and 1, or true and false, were given."""
+    return statistics._replace(basis=statistics.basis._replace(is_binary=True))
 
 
 def totals(values: Floats, sizes: Floats) -> Floats:

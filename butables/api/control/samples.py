@@ -13,6 +13,7 @@ from butables.support.labels import (
     read_labels,
     refuse_duplicates,
 )
+from butables.support.spelling import warn_of_slips
 from butables.support.types import Floats, Labels
 
 # Two samples of whole numbers can be equal by chance, unless they had this many ways to differ.
@@ -54,6 +55,8 @@ def read_samples(
     pairs = zip(["control", *sources], [control, *arms], strict=True)
     read = [_read_sample(sample, source, nan_policy) for source, sample in pairs]
     groups = Groups(Layout(labels=names), control_label)
+    if names is not None:
+        warn_of_slips(names if control_label is None else (control_label, *names), "group")
     for group, arm in enumerate(arms if control_label is None else (), 1):
         if _is_control_again(read[0], read[group], arm is control or is_mapping):
             raise ValueError(

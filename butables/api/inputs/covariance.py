@@ -6,6 +6,7 @@ import numpy as np
 
 from butables.api.inputs.containers import Quantity, as_numbers
 from butables.api.inputs.numbers import labels_along
+from butables.api.inputs.rows import lined_up
 from butables.design.correlation import Matrix, as_correlations
 from butables.support.labels import is_labelled, matching_order
 from butables.support.types import Bools, Floats, Labels
@@ -20,6 +21,7 @@ def read_covariance(
 
     Nothing is read for an estimate that `is_absent`.
     """
+    covariance = lined_up(covariance, _COVARIANCES)
     values = as_numbers(covariance, _COVARIANCES).astype(float)
     if values.ndim != 2 or len(values) != values.shape[1]:
         raise ValueError(f"covariance has shape {values.shape}; expected a square matrix")

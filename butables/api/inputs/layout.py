@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from butables.errors import AssumptionWarning, FamilyWarning
 from butables.support.caller import warn_caller
+from butables.support.labels import are_same, is_labelled
+from butables.support.spelling import warn_of_slips
 from butables.support.types import Bools, Labels
 
 
@@ -70,6 +72,10 @@ class Layout(NamedTuple):
         """The size of a batch, or None for a single family."""
         return math.prod(self.batch_shape) if self.batch_shape else None
 
+    def family_labels(self) -> Any:
+        """The pandas index along the batch's first axis, if it has one."""
+        return self.split_dimensions(0)[0][0].labels if self.batch_shape else None
+
     def family_name(self, row: int) -> str:
         """A family's label, or else its position."""
         if self.name_of is not None:
@@ -115,6 +121,33 @@ def warn_of_families(
     warning = AssumptionWarning(text)
     warning.families, warning.kind, warning.about = rows, kind, message
     warn_caller(warning, AssumptionWarning)
+
+
+def warn_of_split_families(layout: Layout, rows: NDArray[Any]) -> None:
+    """A slip in a family's name splits the family, and leaves gaps in both of its rows."""
+    if len(layout.batch_shape) == 1 and (names := layout.family_labels()) is not None:
+        warn_of_slips(names[np.isnan(rows).any(axis=1)], "family")
+
+
+def check_not_by_family(data: Any, own: Layout, batch: Layout, name: str) -> None:
+    """Before `data`, one number for each member of a family, is spread over a batch.
+
+    In a square batch, a column that has a number for each family would fit as well.
+    """
+    if isinstance(data, list | tuple | np.ndarray) or batch.batch_shape != (len(data),):
+        return
+    if is_labelled(own.labels) and are_same(own.labels, batch.labels or ()):
+        return
+    if own.xarray is not None and own.xarray.dims[0] == batch.split_dimensions(0)[1][0].name:
+        return
+    doubt = (
+        f"{name} could hold a number for each of the {len(data)} rows, or for each of the "
+        f"{len(data)} columns. If it is for the columns, label both alike or give a list"
+    )
+    if not is_labelled(own.labels):
+        raise ValueError(doubt)
+    if not is_labelled(batch.labels):  # otherwise matching by label stops the call
+        warn_caller(f"{doubt}. It was taken to be for the columns", FamilyWarning)
 
 
 def _position(key: object, along: Dimension) -> int | None:

@@ -16,7 +16,8 @@ from butables.api.inputs.containers import (
     is_a,
     is_data_frame,
 )
-from butables.api.inputs.layout import Layout
+from butables.api.inputs.layout import Layout, warn_of_split_families
+from butables.api.inputs.rows import LabelledRows, lined_up
 from butables.design.checks import check_choice, whole_number
 from butables.errors import FamilyWarning
 from butables.support.caller import warn_caller
@@ -107,6 +108,7 @@ def read_numbers(
     *,
     boundary: float | None = None,
     whole: bool = True,
+    checks_names: bool = True,
 ) -> Families:
     """Check and copy the numbers; a `ValueError` names the position and value at fault.
 
@@ -114,6 +116,7 @@ def read_numbers(
     `whole` is set, a family may have more members than are given.
     """
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    data = lined_up(data, quantity)
     values = as_numbers(data, quantity)
     layout = _layout_of(data, values.shape, _position_of(axis, data, values.ndim, quantity))
     if layout.pooled_shape:
@@ -133,6 +136,8 @@ def read_numbers(
     if axis is DEFAULT_AXIS and layout.batch_shape:
         _warn_of_doubtful_families(data, values.shape, quantity, whole)
     sizes = width - np.isnan(rows).sum(axis=1) if nan_policy == "omit" else None
+    if sizes is not None and checks_names:
+        warn_of_split_families(layout, rows)
     return Families(rows, layout, sizes)
 
 
@@ -165,6 +170,8 @@ def _layout_of(data: Any, shape: tuple[int, ...], axis: int | None) -> Layout:
         layout = Layout(pooled_shape=shape)
     else:
         layout = Layout(shape[:axis] + shape[axis + 1 :], axis)
+    if isinstance(data, LabelledRows) and axis is not None and len(shape) - axis <= len(data.axes):
+        return layout._replace(labels=data.axes[axis - len(shape)])
     if isinstance(data, np.ndarray | list):
         return layout
     if isinstance(data, Mapping):

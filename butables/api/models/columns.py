@@ -6,9 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from butables.api.inputs.containers import Quantity, as_numbers, columns_of, is_a
-from butables.support.labels import quoted
+from butables.api.inputs.containers import OMIT, Quantity, as_numbers, columns_of, is_a
+from butables.errors import FamilyWarning
+from butables.support.caller import warn_caller
+from butables.support.labels import items_of, quoted
+from butables.support.spelling import warn_of_slips
 from butables.support.types import Bools, Floats, Ints
+
+# What becomes of a missing value when a column is made text.
+_MISSING_AS_TEXT = {"", "nan", "NaN", "NaT", "<NA>", "NA", "N/A", "#N/A", "null", "NULL"}
 
 
 class Factor(NamedTuple):
@@ -65,6 +71,32 @@ def read_factor(column: Any, name: object) -> Factor:
     return Factor(levels, np.array([places.get(item, -1) for item in items], np.intp))
 
 
+def read_blocks(column: Any, name: object) -> Ints:
+    """Each row's block, with a warning for labels that look like slips."""
+    levels, codes = read_factor(column, name)
+    warn_of_slips(levels, f"block of {name!r}")
+    warn_of_missing_text(levels, name, "block")
+    lone = np.flatnonzero(np.bincount(codes[codes >= 0]) == 1)
+    if 0 < len(lone) < len(levels):
+        more = f" ({len(lone):,} rows are)" if len(lone) > 1 else ""
+        warn_caller(
+            f"the row whose {name!r} is {levels[lone[0]]!r} is alone in its block{more}. Such a "
+            "row adds nothing to the tests; if its label is mistyped, correct it",
+            FamilyWarning,
+        )
+    return codes
+
+
+def warn_of_missing_text(levels: Iterable[object], name: object, noun: str) -> None:
+    for level in levels:
+        if isinstance(level, str) and level.strip() in _MISSING_AS_TEXT:
+            warn_caller(
+                f"the text {level!r} in {name!r} was taken for a {noun} of its own. If it marks "
+                "a missing value, replace it by None and use " + OMIT,
+                FamilyWarning,
+            )
+
+
 def read_measurements(
     column: Any, name: object, rows: Bools, hint: str = ""
 ) -> tuple[Floats, bool]:
@@ -88,7 +120,8 @@ def read_measurements(
 def _check_rows(columns: dict[object, Any]) -> None:
     """A dict's columns need not line up."""
     first = next(iter(columns))
-    indexed = [name for name, column in columns.items() if is_a(column, "pandas.Series")]
+    indexes = {name: index for name in columns if (index := _index_of(columns[name])) is not None}
+    indexed = list(indexes)
     for name, column in columns.items():
         is_sequence = hasattr(column, "__len__") and hasattr(column, "__getitem__")
         if not is_sequence or isinstance(column, str | bytes | dict):
@@ -100,7 +133,7 @@ def _check_rows(columns: dict[object, Any]) -> None:
                 f"the column {name!r} has {len(column)} rows, and {first!r} has "
                 f"{len(columns[first])}; each needs a row for every observation"
             )
-        if name in indexed and not column.index.equals(columns[indexed[0]].index):
+        if name in indexes and not indexes[name].equals(indexes[indexed[0]]):
             raise ValueError(
                 f"the columns {indexed[0]!r} and {name!r} have different indexes; "
                 "join them in one data frame, so that their rows are matched"
@@ -109,12 +142,28 @@ def _check_rows(columns: dict[object, Any]) -> None:
         raise ValueError("data has no rows")
 
 
+def _index_of(column: Any) -> Any:
+    if is_a(column, "xarray.DataArray"):
+        return next(iter(column.indexes.values()), None)
+    return column.index if is_a(column, "pandas.Series") else None
+
+
 def _items(column: Any) -> list[Any]:
-    for method in ("to_pylist", "to_list", "tolist"):
-        if hasattr(column, method):
-            column = getattr(column, method)()
-            break
-    return [item.item() if isinstance(item, np.generic) else item for item in column]
+    """Python's times end at microseconds, so finer ones from polars or pyarrow become NumPy's."""
+    if is_a(column, "polars.Series") and (
+        str(column.dtype) == "Time" or getattr(column.dtype, "time_unit", None) == "ns"
+    ):
+        ticks, kind = column.to_physical().to_list(), str(column.dtype)
+    elif is_a(column, "pyarrow.Array", "pyarrow.ChunkedArray") and (
+        getattr(column.type, "unit", None) == "ns"
+    ):
+        ticks, kind = column.cast("int64").to_pylist(), str(column.type)
+    else:
+        return items_of(column)
+    if not any(tick % 1000 for tick in ticks if tick):
+        return items_of(column)
+    is_moment = kind.startswith(("Datetime", "timestamp"))
+    return list(np.array(ticks, "datetime64[ns]" if is_moment else "timedelta64[ns]"))
 
 
 def _categories(column: Any) -> list[Any]:

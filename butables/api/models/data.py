@@ -8,14 +8,21 @@ import numpy as np
 from butables.api.basis import Basis, Scale
 from butables.api.control.comparisons import as_statistics
 from butables.api.control.counts import compare_counts
-from butables.api.control.doubts import WELCH, doubt_few_events
+from butables.api.control.doubts import WELCH, doubt_copies, doubt_few_events, doubt_repeats
 from butables.api.control.groups import Groups
-from butables.api.control.means import compare_samples, summarise, totals
+from butables.api.control.means import compare_samples, marked_binary, summarise, totals
 from butables.api.deciding import decide_arms
 from butables.api.inputs.containers import IN_PYTHON, OMIT
-from butables.api.models.columns import as_names, pick_columns, read_factor, read_measurements
+from butables.api.models.columns import (
+    as_names,
+    pick_columns,
+    read_blocks,
+    read_factor,
+    read_measurements,
+    warn_of_missing_text,
+)
 from butables.api.models.contrasts import choose_groups, doubt_residuals, from_contrasts
-from butables.api.models.least_squares import Terms, fit_arms
+from butables.api.models.least_squares import Terms, find_repeats, fit_arms
 from butables.api.results.control_result import ControlResult
 from butables.api.statistics import Request, Statistics, read_request
 from butables.methods.registry import AUTO, CONTROL
@@ -60,7 +67,8 @@ def against_control_from_data(
         A data frame of pandas, polars or pyarrow, or a dict of columns, with a row for each
         observation.
     value : column name
-        The outcome. True and false are counted as events and non-events.
+        The outcome. True and false are counted as events and non-events, while 0 and 1 are
+        numbers, and get t tests.
     group : column name
         Each observation's group. The arms come in the order of a categorical's categories, or
         else in the order in which they first appear.
@@ -72,7 +80,7 @@ def against_control_from_data(
         may be many thousands.
     covariates : column name or list of names, optional
         Numeric terms, such as a baseline measurement. One that the other terms determine changes
-        nothing, and costs no degree of freedom.
+        nothing, and costs no degree of freedom. With blocks or covariates there may be 2,000 arms.
     arms : list of labels, optional
         The groups to test, in this order. The rows of the others are left out altogether.
     equal_var : bool, default True
@@ -88,8 +96,8 @@ def against_control_from_data(
     method : str, default "auto"
         Any method of `against_control`. "auto" is BU where its table covers the design, and
         otherwise the step-down test, with a warning.
-    labels : sequence, optional
-        A new name for each arm.
+    labels : sequence or mapping, optional
+        A new name for each arm: in their order, or by their labels in a dict or a Series.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves out each row that lacks its value, its group, a block or a covariate. An
         arm that has no row left is not tested.
@@ -113,7 +121,10 @@ def against_control_from_data(
     Warns
     -----
     AssumptionWarning
-        If the groups' variances are far apart, events are few, or "auto" could not use BU.
+        If the groups' variances are far apart, events are few, rows repeat one another, or "auto"
+        could not use BU, or used it where it may have little power.
+    FamilyWarning
+        If a label looks like a slip: "a" beside "a ", a blank, or a block with only one row.
 
     See Also
     --------
@@ -143,6 +154,7 @@ def against_control_from_data(
     levels, codes = read_factor(columns[group], group)
     _refuse_missing({group: codes < 0}, nan_policy)
     groups, places = choose_groups(levels, control, arms, labels)
+    warn_of_missing_text([levels[place] for place in places[1:]], group, "group")
     renumbering = np.full(len(levels) + 1, -1)
     renumbering[places] = range(len(places))
     member = renumbering[codes]
@@ -150,7 +162,7 @@ def against_control_from_data(
 
     values, is_boolean = read_measurements(columns[value], value, is_chosen)
     _refuse_mismatch(value, is_boolean, bool(blocks or covariates), request.equal_var)
-    factors = {name: read_factor(columns[name], name).codes for name in blocks}
+    factors = {name: read_blocks(columns[name], name) for name in blocks}
     hint = ", since it is a covariate. Give a categorical column in blocks"
     numbers = {n: read_measurements(columns[n], n, is_chosen, hint)[0] for n in covariates}
     gaps = {name: is_chosen & (column < 0) for name, column in factors.items()}
@@ -161,9 +173,10 @@ def against_control_from_data(
     rows = rows[np.argsort(member[rows], kind="stable")]
     values, sizes = values[rows], np.bincount(member[rows], minlength=len(places))[None] * 1.0
     if is_boolean:
-        statistics = compare_counts(groups, totals(values, sizes), sizes, request)
+        statistics = marked_binary(compare_counts(groups, totals(values, sizes), sizes, request))
     elif not (blocks or covariates):
         statistics = compare_samples(groups, values, sizes, request)
+        doubt_copies(groups, values, member[rows])
     else:
         terms = Terms(
             {name: column[rows] for name, column in factors.items()},
@@ -214,7 +227,12 @@ def compare_adjusted(
         groups.refuse(np.array([True]), request.nan_policy, lambda _: cause)
         gaps = np.full((1, sizes.size - 1), np.nan)
         return as_statistics(groups, request, gaps, gaps, gaps[:, :1], basis, gaps, gaps, outcomes)
+    if terms.blocks:
+        doubt_repeats(groups, find_repeats(fit, member, terms))
+    else:
+        doubt_copies(groups, values, member)
     if np.isin(values, (0, 1)).all():
+        basis = basis._replace(is_binary=True)
         events, remark = totals(values, sizes), "These values are all 0 or 1. "
         doubt_few_events(groups, events, sizes, np.array([True]), remark, _LOGISTIC_FIT)
     else:

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import fdtrc
 
 from butables.api.control.groups import Groups
 from butables.api.control.means import TOO_LARGE
@@ -20,6 +22,8 @@ _LOST, _SMALL = 1e-11, 1e-6
 _EXACT_FIT = 1e-12
 _ROUNDING_STEPS = 4  # that a few operations may leave in a number's last place
 _MOST_ARMS = 2000  # their correlation matrix is held whole
+# Repeats matter if they understate the variance by this factor, and chance does so this rarely.
+_FAR_INFLATION, _FAR_CHANCE = 1.2, 0.005
 
 
 class Terms(NamedTuple):
@@ -116,10 +120,44 @@ def fit_arms(groups: Groups, values: Floats, member: Ints, terms: Terms) -> Fit:
     return Fit(estimates, errors, directions @ directions.T, df, unit * residuals)
 
 
+def find_repeats(fit: Fit, member: Ints, terms: Terms) -> str:
+    """The names of the blocks, if any, in which one group's rows are closer than the fit allows."""
+    residuals = fit.residuals / np.abs(fit.residuals).max()
+    cells = reduce(_crossed, terms.blocks.values(), member)
+    if _lacks_fit(residuals, fit.df, cells, terms._replace(blocks={})):
+        return quoted(terms.blocks)
+    # A subject's repeats may each lie in another block of a second factor, such as the plate.
+    for name, codes in terms.blocks.items() if len(terms.blocks) > 1 else ():
+        if _lacks_fit(residuals, fit.df, _crossed(member, codes), terms):
+            return repr(name)
+    return ""
+
+
 def null_directions(columns: Floats) -> Floats:
     """The combinations of the columns that vanish, one to a row. No column is longer than 1."""
     _, sizes, right = np.linalg.svd(np.linalg.qr(columns, mode="r"))
     return right[np.count_nonzero(sizes > _ALIASED) :]
+
+
+def _crossed(first: Ints, second: Ints) -> Ints:
+    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def _lacks_fit(residuals: Floats, df: int, cells: Ints, terms: Terms) -> bool:
+    """By the F test of adding a mean for each cell to the terms."""
+    if cells.max() + 1 == len(cells):
+        return False
+    try:
+        finer = Adjustment(terms._replace(blocks={**terms.blocks, object(): cells}), len(cells))
+        total, within = (residuals**2).sum(), (finer.residuals(residuals) ** 2).sum()
+    except ValueError:  # with the cells, the blocks are past their limits
+        return False
+    if not 0 < (df_within := len(cells) - finer.rank) < df:
+        return False
+    between = (total - within) / (df - df_within)
+    f = between / max(within / df_within, _EXACT_FIT * total)
+    is_far = between >= _FAR_INFLATION * total / df
+    return bool(is_far and fdtrc(df - df_within, df_within, f) < _FAR_CHANCE)
 
 
 def _standardised(column: Floats) -> tuple[Floats, float]:

@@ -69,7 +69,7 @@ def test_migraine():
         bu, step_down = (test(alternative="greater", method=m) for m in ("bu", STEP_DOWN))
     assert caught[0].filename == __file__
     assert rejected(bu) == rejected(step_down) == ["10 mg", "100 mg", "200 mg"]
-    assert "arcsine transform and assuming independent groups, large" in bu.methods_sentence()
+    assert "arcsine transform. This assumes independent groups, large" in bu.methods_sentence()
     assert bu.estimate["200 mg"] == pytest.approx(21 / 58 - 13 / 133)
     angles = [math.asin(math.sqrt((x + 3 / 8) / (n + 3 / 4))) for x, n in [(21, 58), (13, 133)]]
     z = 2 * (angles[0] - angles[1]) / math.sqrt(1 / 58.5 + 1 / 133.5)
@@ -150,16 +150,10 @@ def test_intervals_match_the_decisions_and_cover_together():
     )
 
 
-def test_whatever_has_no_intervals_says_so():
-    for result, message in (
-        (recovery(), "BU has no simultaneous confidence intervals"),
-        (recovery(STEP_DOWN), "step-down-dunnett has no simultaneous"),
-        (against_control_from_t([1, 2], rho=0.5, method="dunnett"), "need the estimates"),
-        (against_control_from_counts([30, 40], 90, method="dunnett"), "arcsine scale"),
-    ):
-        with pytest.raises(ValueError, match=message):
-            result.confidence_interval()
-        assert "low" not in result.to_frame()
+def test_bare_statistics_have_no_intervals():
+    result = against_control_from_t([1, 2], rho=0.5, method="dunnett")
+    with pytest.raises(ValueError, match="need the estimates"):
+        result.confidence_interval()
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import butables
-from butables import AssumptionWarning, against_control_from_data
+from butables import AssumptionWarning, FamilyWarning, against_control_from_data
 
 
 def trial(seed=0, blocks=8):
@@ -42,6 +42,7 @@ def by_dense_dummies(data, arms, blocks=(), covariates=()):
 def assert_fits(data, blocks=(), covariates=()):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssumptionWarning)
+        warnings.simplefilter("ignore", FamilyWarning)
         result = run(data, blocks=blocks, covariates=covariates, method="holm")
     estimates, covariance, df = by_dense_dummies(data, result.labels, blocks, covariates)
     errors = result.standard_error
