@@ -6,7 +6,7 @@ The comparisons and decisions are those of the `against_control` functions.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -61,6 +61,11 @@ class Experiments:
     def is_model(self) -> bool:
         return bool(self.blocks or self.covariates)
 
+    @cached_property
+    def is_binary(self) -> bool:
+        """Whether the observations are all 0 or 1, or were true and false."""
+        return bool(self.values.size and np.isin(self.values, (0, 1)).all())
+
     def arms(self, family: int) -> list[str]:
         cells = self.group[self.starts[family] + 1 : self.starts[family + 1]]
         return [self.groups[number] for number in cells.tolist()]
@@ -108,9 +113,9 @@ class ExperimentTests:
         request, groups = self._request._replace(method=method), self._groups(members)
         with doubts_held() as doubts:
             if self._experiments.arms(members[0]):
-                result = _decide(
-                    self._experiments.compare(members, groups, request), groups, request
-                )
+                statistics = self._experiments.compare(members, groups, request)
+                basis = statistics.basis._replace(is_binary=self._experiments.is_binary)
+                result = _decide(statistics._replace(basis=basis), groups, request)
             else:
                 result = None
                 groups.refuse(np.ones(len(members), bool), request.nan_policy, lambda _: _NO_ARM)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from butables.cli.progress import show_progress
 from butables.methods.registry import AUTO
 from butables.readers.families import FileFamilies
 from butables.support.types import Floats, Ints
+
+if TYPE_CHECKING:
+    from butables.cli.intervals import IntervalColumns
 
 # Large enough that a call's overhead is nothing, and small enough that progress shows.
 _BATCH_VALUES = 2**17
@@ -20,8 +23,7 @@ _BATCH_VALUES = 2**17
 class Decider:
     """`decide(members, method)` gives the result for some of the families, by their numbers.
 
-    It has a row for each, which starts with that family's hypotheses and may be padded to the
-    width of the widest. A family is not tested if its result is None, or it is in no batch.
+    It has a row for each. A family is not tested if its result is None.
     """
 
     families: FileFamilies
@@ -33,7 +35,13 @@ class Decisions:
     """A few numbers for each hypothesis and family. The results, which are large, are let go."""
 
     def __init__(
-        self, decider: Decider, method: str, measures: Sequence[str], *, adjust: bool
+        self,
+        decider: Decider,
+        method: str,
+        measures: Sequence[str],
+        *,
+        adjust: bool,
+        intervals: "IntervalColumns | None" = None,
     ) -> None:
         """`measures` names the other attributes to keep, by hypothesis or by family."""
         self._decider, self._asked, self.is_auto = decider, method, method == AUTO
@@ -42,6 +50,7 @@ class Decisions:
         self.reject, self.is_bound = np.zeros(size, bool), np.zeros(size, bool)
         self.adjusted = np.full(size, np.nan) if adjust else None
         self.measures: dict[str, Floats] = {}
+        self.intervals = intervals
         # By family:
         self.k, self.n_rejected = np.zeros(n, np.intp), np.zeros(n, np.intp)
         self.thetas = np.full(n, np.nan)  # NaN where there is none, or one for each hypothesis
@@ -62,6 +71,12 @@ class Decisions:
         used = set(self.facts["method"][self.k > 0]) if self.is_auto else {self.design.method}
         self.method: str = used.pop() if len(used) == 1 else AUTO
 
+    @property
+    def assumption(self) -> str:
+        """Columns of values may differ in it, as measurements and counts do."""
+        each = filter(None, self.facts.get("assumption", [self.design.assumption]))
+        return "; or, in other families, ".join(dict.fromkeys(each))
+
     def theta(self, family: int) -> float | tuple[float, ...] | None:
         theta = float(self.thetas[family])
         return self._unequal_thetas.get(family) if math.isnan(theta) else theta
@@ -79,22 +94,22 @@ class Decisions:
         """That family's result, decided afresh unless it is the only one."""
         is_only = len(self.k) == 1
         result = self.design if is_only else self._decider.decide(np.array([index]), self._asked)
-        return result.family(0) if np.ndim(result.reject) > 1 else result
+        return result.family(0) if result is not None and np.ndim(result.reject) > 1 else result
+
+    def keep_outcome(self, positions: Ints, outcome: Any) -> None:
+        """From a result, or from a family's part of a strategy."""
+        self.reject[positions] = np.ravel(outcome.reject)
+        if self.adjusted is not None:
+            self.adjusted[positions] = np.ravel(outcome.adjusted)
+            self.is_bound[positions] = np.ravel(outcome.adjusted_is_bound)
 
     def _keep(self, members: Ints, result: Any, measures: Sequence[str]) -> None:
         order, starts = self._decider.families.order, self._decider.families.starts
         shape = np.shape(result.reject)
-        places = starts[members, None] + np.arange(shape[-1])
-        is_own = places < starts[members + 1, None]
-        positions = order[places[is_own]]
-
-        def own(values: Any) -> Any:
-            return np.reshape(np.asarray(values), is_own.shape)[is_own]
-
-        self.reject[positions] = own(result.reject)
-        if self.adjusted is not None:
-            self.adjusted[positions] = own(result.adjusted)
-            self.is_bound[positions] = own(result.adjusted_is_bound)
+        positions = order[starts[members, None] + np.arange(shape[-1])].ravel()
+        self.keep_outcome(positions, result)
+        if self.intervals:
+            self.intervals.keep(members, positions, result)
         for name, values in _measured(result, measures):
             if np.shape(values) != shape:
                 if name not in self.facts:
@@ -103,7 +118,7 @@ class Decisions:
                 continue
             if name not in self.measures:
                 self.measures[name] = np.full(len(order), np.nan)
-            self.measures[name][positions] = own(values)
+            self.measures[name][positions] = np.ravel(values)
         self.k[members], self.n_rejected[members] = result.k, result.n_rejected
         if isinstance(result.theta, tuple):
             tested = members[self.k[members] > 0].tolist()

@@ -11,7 +11,7 @@ from butables.design.statistics import ALTERNATIVES
 Command = TypeVar("Command", bound=Callable[..., Any])
 _PLOT_HELP = (
     "Each of up to 12 families gets a panel. The name's ending, such as .png, .pdf or "
-    ".svg, sets the format. Needs the [plot] extra."
+    ".svg, sets the format. Needs the [plot] extra.  [default: no figure]"
 )
 
 
@@ -58,8 +58,8 @@ def result_options(command: Command) -> Command:
         command,
         format_option,
         output_option(
-            "Write to this file, not to standard output. Unless --format is given, a name that "
-            "ends in .csv, .tsv or .json sets the format."
+            "Write to this file. Unless --format is given, a name that ends in .csv, .tsv or .json "
+            "sets the format.  [default: standard output]"
         ),
         click.option(
             "--force",
@@ -73,11 +73,15 @@ def file_options(command: Command) -> Command:
     """Adds the options passed as `sheet`, `encoding`, `header_line` and `exact_names`."""
     return with_options(
         command,
-        click.option("--sheet", metavar="NAME", help="The sheet to read, if FILE is a workbook."),
+        click.option(
+            "--sheet",
+            metavar="NAME",
+            help="The sheet to read, if FILE is a workbook.  [default: detected]",
+        ),
         click.option(
             "--encoding",
             metavar="NAME",
-            help="FILE's text encoding, such as cp1251, if it is not detected correctly.",
+            help="FILE's text encoding, such as cp1251.  [default: detected]",
         ),
         click.option(
             "--header-line",
@@ -106,8 +110,8 @@ alpha_option = click.option(
 tables_option = click.option(
     "--tables",
     metavar="FILE",
-    help="Take the thresholds from this table, made by `butables generate`, in place of the "
-    "shipped one.",
+    help="Take the thresholds from this table, made by `butables generate`.  "
+    "[default: the shipped table]",
 )
 control_option = click.option(
     "--control",
@@ -156,7 +160,7 @@ def certify_options(command: Command) -> Command:
 
 
 def view_options(plot_help: str) -> Callable[[Command], Command]:
-    """Adds the options passed as `compare`, `explain`, `no_adjusted` and `plot`, and --certify."""
+    """Adds the options that `View.of` reads, apart from `result_options` and the intervals."""
     return lambda command: with_options(
         command,
         click.option(
@@ -176,6 +180,21 @@ def view_options(plot_help: str) -> Callable[[Command], Command]:
         ),
         click.option("--plot", metavar="FILE", help=f"{plot_help} {_PLOT_HELP}"),
         certify_options,
+        click.option(
+            "--gate",
+            metavar="NAME",
+            multiple=True,
+            help="Test the families in the order of these options, each only if every hypothesis "
+            "before it is rejected. Give one for each family. The error rate then holds across "
+            "them, and --plot draws the strategy.  [default: each family has the whole of alpha]",
+        ),
+        click.option(
+            "--weight",
+            metavar="NAME=SHARE",
+            multiple=True,
+            help="In place of --gate: give each family this share of alpha, such as 0.5 or 1/3. A "
+            "wholly rejected family passes its share to the rest.  [default: none]",
+        ),
     )
 
 
@@ -196,8 +215,8 @@ def design_options(command: Command) -> Command:
             "--theta",
             metavar="THETA",
             callback=_parse_theta,
-            help="The effect that the procedure is tuned to find, in standard errors and of "
-            "either sign. It affects power, not the error rate, as long as it is not estimated "
+            help="The target effect, which the procedure is tuned to find, in standard errors and "
+            "of either sign. It affects power, not the error rate, as long as it is not estimated "
             "from the data under test. A range LO:HI gives the design of its weaker end.  "
             "[default: set by --power]",
         ),

@@ -26,7 +26,7 @@ from butables.readers.layout.pairs import as_pairs, is_pairwise
 from butables.readers.layout.wanted import Wanted
 from butables.readers.progress import Progress, unwatched
 from butables.readers.sheet import Sheet
-from butables.readers.text_buffer import Texts
+from butables.readers.text_buffer import Rows, Texts
 from butables.readers.values.cells import read_cell
 from butables.readers.values.numbers import read_number_columns
 from butables.readers.values.p_values import read_p_values
@@ -150,6 +150,22 @@ def gather_families(
     read = [sheet.name(column) or column + 1 for column in p_columns]
     named = read if selection.rows else read[0]
     return replace(families, column=named, are_statistics=selection.statistics)
+
+
+def column_by_column(wide: FileFamilies) -> FileFamilies:
+    """Wide data with a family in each column, as long data with a row for each value."""
+    sheet, labels, columns = wide.sheet, list(wide.names or ()), wide.p_columns
+    names = [sheet.name(column) or str(column + 1) for column in columns]
+    rows = Rows.of(
+        (name, label, cell)
+        for name, column in zip(names, columns, strict=True)
+        for label, cell in zip(labels, sheet.column(column), strict=True)
+    )
+    header = "family", "hypothesis", "statistic" if wide.are_statistics else "p"
+    long = replace(sheet, rows=rows, numbers=[*sheet.numbers] * len(names), header=header)
+    values = wide.values.reshape(len(labels), -1).T.ravel()
+    families = _long(long, 2, values, wide.notes, [1], [0], exact_names=True)
+    return replace(families, column=wide.column, are_statistics=wide.are_statistics)
 
 
 def _read_statistics(sheet: Sheet, columns: list[int], omit: bool) -> Floats:

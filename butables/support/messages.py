@@ -4,6 +4,7 @@ Python users read `nan_policy="omit"`, and `cli/flags.py` spells the same option
 messages with `+` or `Message(...)`: an f-string would flatten the options into plain text.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 
@@ -57,6 +58,13 @@ class Message(str):
 def named(name: str, value: object = None) -> Message:
     """One option, as a message that text can be added to."""
     return Message(Option(name, value))
+
+
+def listed(items: Iterable[str], conjunction: str = "and") -> Message:
+    """As in "a, b and c". Items that name options keep them."""
+    *others, last = items
+    parts = [part for item in others for part in (", ", item)][1:]
+    return Message(*parts, f" {conjunction} " if others else "", last)
 
 
 def message_of(problem: BaseException | str) -> Message:

@@ -109,7 +109,7 @@ def test_if_no_family_can_be_tested_the_run_stops():
 
 
 def test_a_family_beyond_the_table_is_named_or_with_auto_decided_otherwise():
-    text = counts_of(PLENTY, PLENTY, "vehicle,50,200 a,6000,20000", PLENTY)
+    text = counts_of(PLENTY, PLENTY, "vehicle,50,200 a,6000,20000 b,6000,20000", PLENTY)
     for policy in ("raise", "omit"):
         assert "Error: family '2': " in refused(text, f"{COUNTS} --by f --nan-policy {policy}")
     found = report(text, f"{COUNTS} --by f -m auto")

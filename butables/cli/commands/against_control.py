@@ -1,11 +1,12 @@
 """`butables against-control`: test the arms in a file against their control."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import click
 
-from butables.api.experiments import Experiments, ExperimentTests
+from butables.api.experiments import Experiments
 from butables.api.statistics import Request, read_request
 from butables.cli.options import (
     Command,
@@ -19,11 +20,11 @@ from butables.cli.options import (
     view_options,
 )
 from butables.cli.progress import show_progress
-from butables.cli.report.build import arms_report
+from butables.cli.report.arms import arms_report
 from butables.cli.report.view import View
 from butables.design.checks import probability
 from butables.methods.registry import AUTO, CONTROL, methods_for
-from butables.readers.experiments.gather import gather_experiments
+from butables.readers.experiments.gather import gather_columns, gather_experiments
 from butables.readers.experiments.selection import GroupSelection
 from butables.readers.source import Source, open_sheet
 
@@ -35,6 +36,8 @@ Examples:
   butables against-control plates.xlsx --wide --control vehicle
   butables against-control field.csv --group variety --control old --value kg --block row
   butables against-control trial.csv --group arm --control placebo --events cured --n n
+  butables against-control trial.csv --group arm --control placebo --value pain --value sleep \\
+    --gate pain --gate sleep --intervals simultaneous
 """
 
 
@@ -46,7 +49,12 @@ def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command],
 @click.argument("path", metavar="FILE")
 @_column_option("--group", "The column that names each row's group.")
 @click.option("--control", metavar="LABEL", required=True, help="The name of the control group.")
-@_column_option("--value", "Raw data: the column of observations, as numbers or true and false.")
+@_column_option(
+    "--value",
+    "Raw data: the column of observations, as numbers or true and false. With --gate or --weight "
+    "it may be repeated, and each column is then a family.",
+    multiple=True,
+)
 @click.option(
     "--wide",
     is_flag=True,
@@ -58,7 +66,9 @@ def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command],
 @_column_option("--events", "Counts: the column of events.")
 @_column_option("--n", "Summaries or counts: the column of group sizes.")
 @_column_option(
-    "--by", "Rows equal in this column are one experiment, or family. Repeatable.", multiple=True
+    "--by",
+    "Rows equal in this column are one experiment, or family. Repeatable.  [default: one family]",
+    multiple=True,
 )
 @_column_option(
     "--block",
@@ -71,7 +81,10 @@ def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command],
     multiple=True,
 )
 @click.option(
-    "--arm", metavar="LABEL", multiple=True, help="Test only the groups so named. Repeatable."
+    "--arm",
+    metavar="LABEL",
+    multiple=True,
+    help="Test only the groups so named. Repeatable.  [default: all]",
 )
 @click.option("--exclude", metavar="LABEL", multiple=True, help="Leave this group out. Repeatable.")
 @nan_policy_option(
@@ -84,6 +97,7 @@ def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command],
     metavar="X",
     type=float,
     default=0.0,
+    show_default=True,
     help="Test whether arm less control differs from X, not from 0. For non-inferiority where "
     "higher is better, give a negative X and --alternative greater.",
 )
@@ -98,7 +112,19 @@ def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command],
 @alpha_option
 @alternative_option("greater looks for arms above the control.", "two-sided")
 @tables_option
-@view_options("Draw each arm's difference from the control.")
+@click.option(
+    "--intervals",
+    type=click.Choice(["simultaneous", "separate"], case_sensitive=False),
+    help="Give the results table: each group's size and outcome, and confidence intervals at the "
+    "level 1 - alpha. Simultaneous ones cover a family's arms all at once, and separate ones "
+    "each on its own.  [default: none, but --method dunnett gives its own]",
+)
+@click.option(
+    "--ratio",
+    is_flag=True,
+    help="With --intervals: show each arm over the control, as a ratio of means or a risk ratio.",
+)
+@view_options("Draw each arm's difference from the control, or with --intervals a forest plot.")
 @result_options
 @file_options
 def command(path: str, **given: Any) -> None:
@@ -116,44 +142,39 @@ def command(path: str, **given: Any) -> None:
     probability("alpha", given["alpha"])
     view.check_destinations((path, given["tables"]))
     source = Source(path, given["sheet"], given["encoding"], given["header_line"])
-    with open_sheet(source, selection.wanted, show_progress) as sheet:
-        notes = list(sheet.notes)
-        experiments = gather_experiments(sheet, selection, notes)
-    view.check_panels(len(experiments))
-
-    request = _request(given, experiments)
-    method, tests = request.method, ExperimentTests(experiments, request)
-    report = arms_report(
-        sheet,
-        experiments.names,
-        [experiments.arms(family) for family in range(len(experiments))],
-        experiments.groups[0],
-        _columns_read(selection, experiments.groups),
-        decide=tests.decide,
-        batches=list(experiments.batches()),
-        method=method,
-        view=view,
-        margin=given["margin"],
+    values, wanted = given["value"], selection.wanted
+    if len(values) > 1 and (given["by"] or not view.gates):
+        raise click.UsageError(
+            "--value was given more than once, which needs --gate or --weight, and takes no --by."
+        )
+    wanted = replace(
+        wanted, names=[*wanted.names, *values[1:]], measured=[*wanted.measured, *values[1:]]
     )
-    report.notes[:0] = notes
-    if given["tables"] and not (method in ("bu", AUTO) or view.compare):
-        report.notes.append(f"--tables has no effect on {method}")
-    if not report.decisions.k.any():
-        raise ValueError("no family can be tested; " + next(tests.warnings()))
-    report.notes.extend(tests.warnings())
-    view.show(report)
+    with open_sheet(source, wanted, show_progress) as sheet:
+        notes = list(sheet.notes)
+        if view.gates and values and not given["by"]:
+            parts = gather_columns(sheet, selection, values, notes)
+        else:
+            parts = [gather_experiments(sheet, selection, notes)]
+    request, read = _request(given, parts), _columns_read(selection, parts[0].groups)
+    if len(values) > 1:
+        read["value"] = list(values)
+    if given["tables"] and not (request.method in ("bu", AUTO) or view.compare):
+        notes.append(f"--tables has no effect on {request.method}")
+    view.show(arms_report(sheet, parts, request, read, notes, view))
 
 
-def _request(given: dict[str, Any], experiments: Experiments) -> Request:
-    if given["welch"] and experiments.is_counts:
+def _request(given: dict[str, Any], parts: list[Experiments]) -> Request:
+    is_counts = any(part.is_counts for part in parts)
+    if given["welch"] and is_counts:
         raise click.UsageError("--welch is for means; counts have no variance to pool.")
     names = ("method", "alpha", "alternative", "nan_policy", "tables", "margin")
     return read_request(
         CONTROL,
         **{name: given[name] for name in names},
         equal_var=not given["welch"],
-        is_model=experiments.is_model,
-        is_counts=experiments.is_counts,
+        is_model=parts[0].is_model,
+        is_counts=is_counts,
     )
 
 
@@ -189,6 +210,7 @@ def _selection(given: dict[str, Any]) -> GroupSelection:
 
 
 def _columns(given: dict[str, Any]) -> dict[str, str]:
+    given = {**given, "value": next(iter(given["value"]), None)}
     named = {option for kind in _KINDS for option in kind if given[option] is not None}
     if given["wide"]:
         if named or given["group"] is not None:

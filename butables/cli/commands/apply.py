@@ -31,7 +31,7 @@ from butables.methods.registry import (
     methods_for,
     read_method,
 )
-from butables.readers.families import FileFamilies, Selection, gather_families
+from butables.readers.families import FileFamilies, Selection, column_by_column, gather_families
 from butables.readers.layout.names import quote
 from butables.readers.source import Source, blamed_on, open_sheet, parse_typed
 from butables.readers.values.scales import SCALES
@@ -67,7 +67,8 @@ Examples:
     "columns",
     metavar="NAME",
     multiple=True,
-    help="The column of p-values. With --rows, repeat it for each column.  [default: detected]",
+    help="The column of p-values. With --rows, repeat it for each column. With --gate or --weight "
+    "and no --by, each such column is a family.  [default: detected]",
 )
 @click.option(
     "--statistic",
@@ -103,7 +104,7 @@ Examples:
     "--by",
     metavar="NAME",
     multiple=True,
-    help="Rows that agree in this column form a family. May be repeated.",
+    help="Rows that agree in this column form a family. May be repeated.  [default: one family]",
 )
 @click.option(
     "--rows", is_flag=True, help="Each row is a family, with a column for each hypothesis."
@@ -118,14 +119,14 @@ Examples:
     "--scale",
     type=click.Choice(SCALES, case_sensitive=False),
     help="The column holds logarithms of p-values, on this scale. plain says that it does not, "
-    "whatever its name suggests.",
+    "whatever its name suggests.  [default: plain, unless the name suggests logarithms]",
 )
 @click.option(
     "--n",
     metavar="N",
     type=click.IntRange(1),
     help="Each family's full size, when only some of its p-values are at hand. The rest count as "
-    "1.",
+    "1.  [default: the number at hand]",
 )
 @click.option(
     "--label",
@@ -175,8 +176,8 @@ def command(
     `butables against-control`. --method holm is valid under any dependence.
 
     FILE is CSV, TSV, a plain list, JSON or xlsx, or - for standard input. It is one family unless
-    --by or --rows divides it; the error rate is controlled within each family, not across them. A
-    column is given by its name, or by its number from 1.
+    --by or --rows divides it; the error rate is then controlled within each family, unless --gate
+    or --weight joins them. A column is given by its name, or by its number from 1.
 
     CSV output is your rows with columns added. Later versions may add more at the end, so read
     them by name.
@@ -193,8 +194,11 @@ def command(
         read_settings(**{name: design[name] for name in _DESIGN})
         if design["tables"] and METHODS[design["method"]].uses_table:
             p_value_entries(load_table(design["tables"]))  # before a column of p-values is sought
-    _check_usage(path, typed, selection)
     view = View.of(given)
+    are_columns_families = bool(view.gates and selection.columns and not (by or rows))
+    if are_columns_families:
+        selection = replace(selection, rows=True)
+    _check_usage(path, typed, selection)
     view.check_destinations((path, design["tables"], matrix_path))
     correlation = None
     if matrix_path:
@@ -206,13 +210,15 @@ def command(
 
     source = None if path is None else Source(path, sheet, encoding, header_line)
     families = _read(source, typed, selection, correlation)
+    if are_columns_families:
+        families = column_by_column(families)
     if design["n"]:
         _check_full_size(families, design["n"])
     if pairs and (view.compare or METHODS[design["method"]].assumption != ANY_DEPENDENCE):
         families.notes.append(
             "pairs that share a group are not independent; --method holm is valid for them"
         )
-    view.check_panels(len(families))
+    view.check_families(families)
     if view.adjust and families.starts[-1] > _MANY_P_VALUES:
         say("Note: adjusting so many p-values is slow; --no-adjusted skips it.")
     if correlation:

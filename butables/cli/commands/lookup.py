@@ -27,7 +27,8 @@ _DESIGN = ("k", "alpha", "theta", "objective", "prior", "table_id", "assumption"
     "--rho",
     type=float,
     help="Look up K arms of equal size against one control, whose statistics have this "
-    "correlation. It is 0.5 if the control is of that size too.",
+    "correlation. It is 0.5 if the control is of that size too.  "
+    "[default: independent p-values]",
 )
 @click.option(
     "--df",

@@ -108,8 +108,12 @@ def regions(
 @command.command()
 @_output_options
 @click.option("-k", "--k", type=int, required=True, help="Draw the threshold for sets this large.")
-@numbers_option("--alpha", "alphas", help="Draw these across theta.")
-@numbers_option("--theta", "thetas", help="Draw these across alpha.")
+@numbers_option(
+    "--alpha", "alphas", help="Draw these across theta.  [default: a few from the table's range]"
+)
+@numbers_option(
+    "--theta", "thetas", help="Draw these across alpha.  [default: a few from the table's range]"
+)
 @click.option(
     "--objective",
     type=click.Choice(OBJECTIVES, case_sensitive=False),

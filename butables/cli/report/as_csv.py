@@ -60,6 +60,8 @@ def _rows(report: Report, decimal: str, progress: Progress) -> Iterator[Sequence
         columns = columns_of(report, positions, family, decimal)
         last = _last_columns(report, positions, family, decimal)
         names, cells = zip(*columns, *last, strict=True)
+        if report.of_arms:  # the intervals' columns replace any of the same name
+            names, cells = zip(*dict(zip(names, cells, strict=True)).items(), strict=True)
         if start == 0:
             yield names if report.of_arms else list(map(guard, _header(families, names)))
         rows = zip(*cells, strict=True)
@@ -122,6 +124,10 @@ def _last_columns(report: Report, positions: Ints, family: Ints, decimal: str) -
         for method, decisions in _methods(report):
             flags = list(map(str, decisions.is_bound[positions].tolist()))
             yield from _by_column(report.families, method, {"adjusted_is_bound": flags})
+    intervals = report.decisions.intervals
+    columns = intervals.plain_arms(positions, report.decisions.reject) if intervals else {}
+    for name, values in (columns | report.last_facts(family.tolist())).items():
+        yield name, [format_cell(value, decimal) for value in values]
 
 
 def _by_column(families: FileFamilies, method: str, kinds: dict[str, list[str]]) -> Columns:

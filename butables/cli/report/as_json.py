@@ -4,13 +4,13 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from butables.cli.decisions import Decisions
-from butables.cli.emit import to_json
+from butables.cli.emit import plain, to_json
 from butables.cli.report.content import (
     BLOCK_VALUES,
     CHOOSE_BEFOREHAND,
@@ -21,6 +21,9 @@ from butables.cli.report.content import (
 from butables.readers.progress import Progress
 from butables.readers.text_buffer import Texts
 from butables.support.types import Ints
+
+if TYPE_CHECKING:
+    from butables.api.strategy.strategy import Strategy
 
 # What a list is made of: an array by position, the labels, or None for whether each was tested.
 Values = NDArray[Any] | Texts | None
@@ -41,6 +44,10 @@ def json_chunks(report: Report, progress: Progress, last: dict[str, Any]) -> Ite
         head["margin"] = report.margin
     if "statistic" in report.decisions.measures:
         head["correlation_is_estimated"] = report.correlation_is_estimated
+    if report.remarks:
+        last = {**last, "remarks": report.remarks}
+    if report.strategy:
+        last = {**last, "strategy": _strategy(report, report.strategy)}
     yield to_json(head).removesuffix("}") + ', "families": [\n'
     blocks = list(report.families.blocks(BLOCK_VALUES))
     for block in progress(blocks, len(blocks), "Writing"):
@@ -59,8 +66,17 @@ def json_chunks(report: Report, progress: Progress, last: dict[str, Any]) -> Ite
 
 def _design(report: Report, decisions: Decisions) -> dict[str, Any]:
     own = ("alternative",) if report.of_arms else ("objective", "prior")
-    names = ("alpha", *own, "table_id", "assumption")
-    return {"method": decisions.method} | {name: getattr(decisions.design, name) for name in names}
+    settings = {name: getattr(decisions.design, name) for name in ("alpha", *own, "table_id")}
+    return {"method": decisions.method, **settings, "assumption": decisions.assumption}
+
+
+def _strategy(report: Report, strategy: "Strategy") -> dict[str, Any]:
+    facts = {
+        "families": list(strategy),
+        "weights": report.weights,
+        "n_rejected": strategy.n_rejected,
+    }
+    return {**facts, "explanation": strategy.explain()} if report.explain else facts
 
 
 def _cut(report: Report, block: range, values: Values) -> Iterator[list[Any]]:
@@ -115,11 +131,14 @@ def _records(
     }
     if report.compared:
         keys["compare"] = _zipped({m: _zipped(outcome(d)) for m, d in report.compared.items()})
-    if report.explain:
+    if report.explain and not report.strategy:
         keys["explanation"] = map(report.explanation, block)
     if chosen.is_auto:
         keys["method"] = map(chosen.choice, block)
-    return _zipped(keys)
+    if chosen.intervals:
+        each = [chosen.intervals.plain_arms(families.positions(f), chosen.reject) for f in block]
+        keys |= {name: [plain(arms[name]) for arms in each] for name in each[0]}
+    return _zipped(keys | report.last_facts(list(block)))
 
 
 def _zipped(keys: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
-from butables.api.results.cells import beside, short
+from butables.api.results.cells import BEYOND_NOTE, short, text_columns
 from butables.cli.decisions import Decisions
 from butables.cli.report.content import (
     BLOCK_VALUES,
@@ -25,7 +26,7 @@ _MOST_NAMED = 12
 
 
 def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
-    assumption = printable(report.decisions.design.assumption)
+    assumption = printable(report.decisions.assumption)
     yield f"{title_line(report)}\nAssumes {assumption}.\n"
     if report.of_arms:
         named = (f"{option} {_listed(name)}" for option, name in report.columns.items())
@@ -44,6 +45,8 @@ def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
         yield "The correlations were estimated from the data, so the error rate is approximate.\n"
     # A block's tables are aligned together, but each experiment has a scale of its own.
     blocks = list(report.families.blocks(1 if report.of_arms else BLOCK_VALUES))
+    if report.levels:
+        blocks = [range(family, family + 1) for family in report.levels]
     for block in progress(blocks, len(blocks), "Writing"):
         lines = _block_lines(report, block)
         while some := list(islice(lines, BLOCK_VALUES)):
@@ -71,7 +74,7 @@ def totals(report: Report) -> str:
     rejected = report.decisions.n_rejected
     total, n = int(rejected.sum()), len(rejected)
     line = f"{total:,} of {report.decisions.k.sum():,} rejected"
-    if n > 1:
+    if n > 1 and not report.strategy:
         line += (
             f" in {n:,} families: {total / n:.3f} a family, "
             f"and at least one in {np.count_nonzero(rejected):,}"
@@ -81,7 +84,7 @@ def totals(report: Report) -> str:
 
 def _block_lines(report: Report, block: range) -> Iterator[str]:
     families = report.families
-    if report.explain and not report.compared:
+    if report.explain and not (report.compared or report.strategy or report.decisions.intervals):
         for family in block:
             yield from ("", heading(report, family), report.explanation(family))
         return
@@ -95,9 +98,11 @@ def _block_lines(report: Report, block: range) -> Iterator[str]:
         f"H{number}" for size in np.diff(edges).tolist() for number in range(1, size + 1)
     ]
     header, *rows = _table(report, positions, labels)
+    if report.decisions.intervals:  # the block is one family, under a row for its control
+        edges[1] += 1
     for family, start, stop in zip(block, edges, edges[1:], strict=False):
         yield from ("", heading(report, family), header, *rows[start:stop])
-        if report.explain:
+        if report.explain and not report.strategy:
             yield from ("", report.explanation(family))
 
 
@@ -108,13 +113,44 @@ def _long_family_lines(report: Report, family: int) -> Iterator[str]:
         numbers = range(index * LONGEST_BLOCK + 1, index * LONGEST_BLOCK + len(piece) + 1)
         labels = report.families.labels_at(piece) or [f"H{number}" for number in numbers]
         yield from _table(report, piece, labels)[index > 0 :]
-    if report.explain:
+    if report.explain and not report.strategy:
         yield from ("", report.explanation(family))
 
 
 def _table(report: Report, positions: Ints, labels: list[str]) -> list[str]:
-    first = list(map(printable, [report.families.label_title, *labels]))
-    return align([first, *_columns(report, positions)])
+    decisions, design, kind = report.decisions, report.decisions.design, None
+    columns, is_control = _numbers(report, positions), None
+    if intervals := decisions.intervals:
+        family = int(np.searchsorted(report.families.starts, positions[0], "right")) - 1
+        kind, labels = intervals.kinds.get(family), [str(report.control), *labels]
+        columns = intervals.under_control(family, columns)
+        is_control = np.arange(len(labels)) == 0
+    table = text_columns(
+        columns,
+        design.alpha,
+        design.largest_alpha,
+        exact_bounds=report.exact_bounds,
+        kind=kind,
+        is_control=is_control,
+    )
+    for method, compared in report.compared.items():
+        blank = ["-"] if intervals else []
+        table.append([method, *blank, *_compared_cells(report, compared, positions)])
+    return align([list(map(printable, [report.families.label_title, *labels])), *table])
+
+
+def _numbers(report: Report, positions: Ints) -> dict[str, Any]:
+    """The chosen method's columns. In a comparison its decisions stand beside the others'."""
+    decisions = report.decisions
+    columns = {name: values[positions] for name, values in decisions.measures.items()}
+    if decisions.intervals:
+        columns = {**decisions.intervals.arms(positions, decisions.reject), "p": columns["p"]}
+    if decisions.adjusted is not None and not report.compared:
+        columns["adjusted"] = decisions.adjusted[positions]
+        columns["adjusted_is_bound"] = decisions.is_bound[positions]
+    if decisions.intervals or not report.compared:
+        columns["reject"] = decisions.reject[positions]
+    return columns
 
 
 def heading(report: Report, family: int) -> str:
@@ -131,26 +167,13 @@ def heading(report: Report, family: int) -> str:
         effect = f", {'mean ' if report.has_theta_prior else ''}theta {short(theta)}"
     if decisions.method == AUTO:
         effect += f", method {decisions.choice(family)}"
+    if report.levels:
+        level = report.levels[family]
+        effect += f", level {short(level)}" if level else ", not reached"
     name = "" if names is None else f"Family {printable(names[family])}: "
     if report.of_arms and not decisions.k[family]:
         return f"{name}not tested"
     return f"{name}K = {decisions.k[family]}{effect}, {decisions.n_rejected[family]} rejected"
-
-
-def _columns(report: Report, positions: Ints) -> Iterator[list[str]]:
-    decisions, alpha = report.decisions, report.decisions.design.alpha
-    for name, column in decisions.measures.items():
-        values = column[positions].tolist()
-        if name == "p":
-            yield [name, *(beside(value, alpha) if value == value else "-" for value in values)]
-        else:
-            yield [name.replace("_", " "), *(short(v) if v == v else "-" for v in values)]
-    for method, compared in report.compared.items():
-        yield [method, *_compared_cells(report, compared, positions)]
-    if not report.compared:
-        if decisions.adjusted is not None:
-            yield ["adjusted", *report.adjusted_cells(decisions, positions, "-")]
-        yield ["decision", *report.verdicts(decisions, positions)]
 
 
 def _compared_cells(report: Report, decisions: Decisions, positions: Ints) -> list[str]:
@@ -163,17 +186,22 @@ def _compared_cells(report: Report, decisions: Decisions, positions: Ints) -> li
 
 
 def _closing_lines(report: Report) -> Iterator[str]:
-    lines = []
+    lines = list(map(printable, report.remarks))
+    if intervals := report.decisions.intervals:
+        lines[:0] = intervals.footnotes(report.decisions.reject)
     if "low" in report.decisions.measures and not report.of_arms:
         lines.append("low and high are simultaneous confidence limits, in standard errors.")
     if report.compared and report.decisions.adjusted is not None:
         lines.append("Each method's column holds its adjusted p-values; * marks a rejection.")
     shown = report.compared.values() or [report.decisions]
     if any(d.adjusted is not None and (d.adjusted[d.is_bound] == 1).any() for d in shown):
-        lines.append(
-            "Where > is shown, the table ends at that alpha, and no alpha up to it rejects."
-        )
-    if len(report.families) > 1:
+        lines.append(BEYOND_NOTE)
+    if report.strategy:
+        lines.append(f"{totals(report)} in {report.strategy._title}.")
+        lines.append("The error rate is controlled across the families, by this strategy.")
+        if report.explain:
+            lines += ["", report.strategy.explain()]
+    elif len(report.families) > 1:
         lines.append(f"{totals(report)}.")
         lines.append("The error rate is controlled within each family, not across them.")
     if report.compared and report.of_arms:

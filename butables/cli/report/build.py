@@ -1,9 +1,8 @@
 """Running the chosen method, and for a comparison the others, on a file's families."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +11,9 @@ from butables.api.pvalues import apply
 from butables.cli.decisions import Decider, Decisions, like_families
 from butables.cli.report.content import Report
 from butables.cli.report.view import View
-from butables.methods.registry import CONTROL, ESTIMATES, GENERATED, METHODS, P_VALUES, compared_for
+from butables.methods.registry import ESTIMATES, GENERATED, METHODS, P_VALUES, compared_for
 from butables.readers.families import FileFamilies
 from butables.readers.layout.names import quote
-from butables.readers.sheet import Sheet
-from butables.readers.text_buffer import Texts
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
 from butables.storage.table import load_table
@@ -25,8 +22,7 @@ from butables.support.types import Ints
 
 if TYPE_CHECKING:
     from butables.cli.correlation import Correlation
-
-_OF_ARMS = ("estimate", "standard_error", "interval", "statistic", "df", "p")
+    from butables.cli.intervals import IntervalColumns
 
 
 def values_report(families: FileFamilies, options: dict[str, Any], view: View) -> Report:
@@ -47,12 +43,12 @@ def values_report(families: FileFamilies, options: dict[str, Any], view: View) -
 
         function = partial(apply_statistics, alpha=options["alpha"], tables=options["tables"])
         decider = _decider(families, function, lambda _: bool(unequal))
-        report = _report(decider, chosen, GENERATED, ("statistic", "p"), view)
+        report = make_report(decider, chosen, GENERATED, ("statistic", "p"), view)
     else:
         decider = _decider(
             families, partial(apply, **options), lambda m: bool(unequal) and m == "bu"
         )
-        report = _report(decider, chosen, P_VALUES, (), view)
+        report = make_report(decider, chosen, P_VALUES, (), view)
         report.decisions.measures["p"] = families.values
     alphas = [a for entry in entries if isinstance(entry, Surface) for a in entry.alpha.tolist()]
     return replace(
@@ -72,7 +68,9 @@ def correlated_report(
             f"the statistics were matched to {correlation.path} by position, since {unnamed}"
         )
     decider = _decider(families, partial(correlation.apply, **options), lambda _: True)
-    report = _report(decider, options["method"], ESTIMATES, ("statistic", "interval", "p"), view)
+    report = make_report(
+        decider, options["method"], ESTIMATES, ("statistic", "interval", "p"), view
+    )
     report.notes.extend(correlation.doubts.values())
     return replace(report, matrix_path=correlation.path)
 
@@ -98,36 +96,15 @@ def _decider(
     return Decider(families, decide, lambda m: like_families(families, by_label=by_label(m)))
 
 
-def arms_report(
-    sheet: Sheet,
-    names: Iterable[str] | None,
-    arms: Sequence[Sequence[str]],
-    control: str,
-    columns: Mapping[str, Any],
-    *,
-    decide: Callable[[Ints, str], Any],
-    batches: Sequence[Ints],
-    method: str,
+def make_report(
+    decider: Decider,
+    chosen: str,
+    kind: str,
+    measures: Sequence[str],
     view: View,
-    margin: float = 0,
+    intervals: "IntervalColumns | None" = None,
 ) -> Report:
-    """`names` and `arms` are by family, and `columns` has what each option named.
-
-    `decide` and `batches` are as in `Decider`.
-    """
-    starts = np.cumsum([0, *map(len, arms)])
-    labels, title = Texts(chain.from_iterable(arms)), columns.get("group", "arm")
-    named = None if names is None else Texts(names)
-    order, no_p = np.arange(starts[-1]), np.empty(0)
-    families = FileFamilies(sheet, [], False, no_p, order, starts, named, labels, title, [])
-    report = _report(Decider(families, decide, lambda _: batches), method, CONTROL, _OF_ARMS, view)
-    return replace(report, columns=columns, control=control, margin=margin)
-
-
-def _report(
-    decider: Decider, chosen: str, kind: str, measures: Sequence[str], view: View
-) -> Report:
-    decisions = Decisions(decider, chosen, measures, adjust=view.adjust)
+    decisions = Decisions(decider, chosen, measures, adjust=view.adjust, intervals=intervals)
     notes = decider.families.notes
     compared = {decisions.method: decisions} if view.compare else {}
     for method in compared_for(kind):

@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from butables.api.results import cells
 from butables.cli.decisions import Decisions
+from butables.cli.flags import spelled
 from butables.readers.families import FileFamilies
 from butables.support.types import Bools, Ints
+
+if TYPE_CHECKING:
+    from butables.api.strategy.strategy import Strategy
 
 BLOCK_VALUES = 20_000
 # A longer run of whole families is written in pieces, to keep the memory down.
@@ -35,6 +39,10 @@ class Report:
     matrix_path: str | None = None  # that of --correlation
     has_theta_prior: bool = False
     exact_bounds: frozenset[float] = frozenset()  # alphas, which need no rounding up
+    remarks: list[str] = field(default_factory=list)  # on how to read the results; not warnings
+    strategy: "Strategy | None" = None  # whose decisions are then those in `decisions`
+    levels: Mapping[int, float] = field(default_factory=dict)  # by family, in the strategy's order
+    weights: tuple[float, ...] | None = None  # in that order too
 
     @property
     def of_arms(self) -> bool:
@@ -53,6 +61,14 @@ class Report:
         dfs = list(map(self.decisions.df, families))
         return {**facts, "control": [self.control] * len(families), "df": dfs}
 
+    def last_facts(self, families: list[int]) -> dict[str, list[Any]]:
+        """Like `facts`, for the columns that an option adds at the end."""
+        intervals = self.decisions.intervals
+        facts = intervals.plain_families(families) if intervals else {}
+        if self.levels:
+            facts["level"] = [self.levels[family] for family in families]
+        return facts
+
     def is_gap(self, positions: Ints) -> Bools:
         is_gap: Bools = np.isnan(self.decisions.measures["p"][positions])
         return is_gap
@@ -64,7 +80,7 @@ class Report:
         if self.of_arms and not self.decisions.k[family]:
             return "No arm of this family could be tested."
         labels = self.families.labels_at(self.families.positions(family))
-        return str(self.decisions.family(family).explain(labels))
+        return spelled(self.decisions.family(family).explain(labels))
 
     def adjusted_cells(self, decisions: Decisions, positions: Ints, gap: str) -> list[str]:
         assert decisions.adjusted is not None

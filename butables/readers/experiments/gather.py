@@ -80,6 +80,20 @@ def gather_experiments(sheet: Sheet, selection: GroupSelection, notes: list[str]
     return _as_counts(experiments) if are_truths else experiments
 
 
+def gather_columns(
+    sheet: Sheet, selection: GroupSelection, values: Sequence[str], notes: list[str]
+) -> list[Experiments]:
+    """One experiment for each of these columns of values, under that column's name."""
+    if len({find_column(sheet, name) for name in values}) < len(values):
+        raise ValueError("a column was given twice to --value")
+    parts = [
+        gather_experiments(sheet, replace(selection, columns={"value": name}), notes)
+        for name in values
+    ]
+    notes[:] = dict.fromkeys(notes)
+    return [replace(part, names=[name]) for part, name in zip(parts, values, strict=True)]
+
+
 def _in_cells(
     names: list[str] | None, groups: list[str], family: Ints, member: Ints, omit: bool
 ) -> tuple[Experiments, Ints]:

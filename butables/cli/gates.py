@@ -1,0 +1,95 @@
+"""`--gate` and `--weight`: a file's families under one alpha."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import click
+
+from butables.cli.report.content import Report
+from butables.readers.layout.names import matches, quote
+from butables.support.labels import quoted
+
+_NOT_WITH = {
+    "compare": "a strategy is fixed beforehand, with one method",
+    "certify": "a certificate is for one family at the whole of alpha",
+    "no_adjusted": "a strategy decides by the adjusted p-values",
+}
+
+
+@dataclass(frozen=True)
+class Gates:
+    """The families as they were named: in the order of testing, or else with their `weights`."""
+
+    flag: str
+    names: tuple[str, ...]
+    weights: tuple[float, ...] | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Gates | None":
+        if given["gate"] and given["weight"]:
+            raise click.UsageError("Give --gate for an order or --weight for shares, not both.")
+        if given["gate"]:
+            gates = cls("--gate", given["gate"])
+        elif given["weight"]:
+            gates = cls("--weight", *zip(*map(_read_weight, given["weight"]), strict=True))
+        else:
+            return None
+        for name, why in _NOT_WITH.items():
+            if given[name]:
+                raise click.UsageError(f"{gates.flag} takes no --{name.replace('_', '-')}: {why}.")
+        return gates
+
+    def places(self, families: Iterable[str] | None) -> dict[str, int]:
+        """Each family's number in the file, in the order of the flags. All must be named, once."""
+        if families is None:
+            raise click.UsageError(
+                f"{self.flag} names families, but there is only one. Divide the file with --by, or "
+                "repeat the option that names the column of values."
+            )
+        known, places = list(families), {}
+        for name in self.names:
+            if len(found := matches(name, known)) != 1:
+                which = "more than one family" if found else "no family"
+                raise ValueError(f"{self.flag} {quote(name)} names {which} of {quoted(known)}")
+            if known[found[0]] in places:
+                raise ValueError(f"{self.flag} names the family {quote(known[found[0]])} twice")
+            places[known[found[0]]] = found[0]
+        if unnamed := [name for name in known if name not in places]:
+            raise ValueError(
+                f"no {self.flag} names {quoted(unnamed)}; every family needs one, so that none "
+                "is tested outside the strategy"
+            )
+        return places
+
+    def applied_to(self, report: Report) -> Report:
+        """The report with the strategy's decisions in place of each family's own."""
+        from butables.api.strategy.entry import gatekeep
+        from butables.api.strategy.wording import OWN_FIGURES
+
+        places, decisions = self.places(report.families.names), report.decisions
+        results = {name: decisions.family(family) for name, family in places.items()}
+        if lacking := [name for name, result in results.items() if result is None]:
+            raise ValueError(
+                f"{self.flag} needs an arm in every family, and {quoted(lacking)} lacks one"
+            )
+        strategy = gatekeep(results, weights=self.weights)
+        for name, family in places.items():
+            outcome, positions = strategy[name], report.families.positions(family)
+            decisions.keep_outcome(positions, outcome)
+            decisions.n_rejected[family] = outcome.reject.sum()
+        levels = {family: strategy[name].level for name, family in places.items()}
+        if decisions.intervals or "low" in decisions.measures:
+            report.remarks.append(OWN_FIGURES)
+        return replace(report, strategy=strategy, levels=levels, weights=self.weights)
+
+
+def _read_weight(text: str) -> tuple[str, float]:
+    name, equals, share = text.rpartition("=")
+    top, slash, bottom = share.partition("/")
+    try:
+        if equals:
+            return name, float(top) / (float(bottom) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise click.UsageError(f"--weight {quote(text)} is not NAME=SHARE, as in pain=0.5 or pain=1/3.")
