@@ -180,7 +180,9 @@ def _as_time(label: Any) -> tuple[str, Any] | None:
 
 
 def refuse_duplicates(labels: Sequence[object] | None, noun: str = "group") -> None:
-    counts = Counter(map(_key, labels or ()))
+    if labels is None:
+        return
+    counts = Counter(map(_key, labels))
     if repeated := [label for label, count in counts.items() if count > 1]:
         raise ValueError(f"more than one {noun} is labelled {quoted(repeated)}")
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
 from butables.api.control.groups import Groups
 from butables.support.messages import Advice, Message, named
@@ -20,12 +20,22 @@ _FISHER = Message(
 FEWEST_EXPECTED_EVENTS = 10
 # Variances are far apart at this ratio, if chance alone parts them so widely this rarely.
 _FAR_RATIO, _FAR_CHANCE = 2.0, 0.005
+_LEAST_FAR_STATISTIC = chdtri(1, _FAR_CHANCE)
 # Real data have heavier tails than the normal, which summaries and small samples hide.
 _USUAL_EXCESS_KURTOSIS = 0.5
 # A few tied values give a variance near 0, which must not count as boundless evidence.
 _SMALLEST_SHARE, _SMALLEST_SHARE_IF_TINY, _TINY_GROUP = 1 / 400, 1 / 25, 3
 # Independent ties give each of this many values an even count about once in 65,000 times.
 _FEWEST_COPIED = 16
+
+
+def are_plainly_alike(sds: Floats, sizes: Floats) -> bool:
+    """A quick check that spares most calls the two doubts below, whose allowances only excuse."""
+    dfs = np.maximum(sizes - 1, 0)
+    with np.errstate(all="ignore"):
+        variances, df = (sds / sds[:, :1]) ** 2, dfs.sum(axis=1, keepdims=True)
+        pooled = (dfs * variances).sum(axis=1, keepdims=True) / df
+        return bool(((dfs * np.log(pooled / variances)).sum(axis=1) < _LEAST_FAR_STATISTIC).all())
 
 
 def doubt_constant_control(groups: Groups, sds: Floats, sizes: Floats, judged: Bools) -> Bools:

@@ -13,13 +13,18 @@ from butables.api.control.comparisons import (
     loadings_by_family,
     without_missing,
 )
-from butables.api.control.doubts import doubt_constant_control, doubt_few_events, doubt_one_variance
+from butables.api.control.doubts import (
+    are_plainly_alike,
+    doubt_constant_control,
+    doubt_few_events,
+    doubt_one_variance,
+)
 from butables.api.control.groups import Groups
 from butables.api.inputs.containers import IN_PYTHON, OMIT
 from butables.api.small_samples import doubt_small_groups
 from butables.api.statistics import Request, Statistics
 from butables.support.messages import Advice, Message
-from butables.support.types import Floats
+from butables.support.types import Bools, Floats
 
 POOLED = ARMS._replace(test="pooled", scale=Scale("means"))
 
@@ -29,7 +34,7 @@ _WELCH = Basis(
     "welch",
     POOLED.scale,
 )
-TOO_LARGE = "the values are too large to compute with; divide them by a power of ten"
+TOO_LARGE = "a value or a t statistic is too large to hold; check the data's units"
 _AS_COUNTS = Message(
     Advice(
         "give their counts to against_control_from_counts",
@@ -47,7 +52,7 @@ class Moments(NamedTuple):
     kurtosis: Floats  # the mean fourth power over the squared variance; 0 for a constant sample
 
     def outcomes(self, sizes: Floats) -> Outcomes:
-        return _outcomes(self.means + self.origin, self.sds, sizes)
+        return _outcomes(self.means + self.origin, self.sds, np.where(sizes > 0, sizes, np.nan))
 
 
 def summarise(values: Floats, sizes: Floats) -> Moments:
@@ -56,8 +61,8 @@ def summarise(values: Floats, sizes: Floats) -> Moments:
     lengths = sizes.ravel().astype(np.intp)
     member, divisors = np.arange(count).repeat(lengths), np.maximum(lengths, 1)
     # Measured from its first value, a constant sample has a variance of exactly 0.
-    firsts = np.full(count, np.nan)
-    firsts[lengths > 0] = values[(lengths.cumsum() - lengths)[lengths > 0]]
+    firsts, has_data = np.full(count, np.nan), lengths > 0
+    firsts[has_data] = values[(lengths.cumsum() - lengths)[has_data]]
     with np.errstate(all="ignore"):  # an overflow is refused along with the statistics
         residuals = values - firsts[member]
         offsets = np.bincount(member, residuals, count) / divisors
@@ -77,10 +82,15 @@ def compare_samples(groups: Groups, values: Floats, sizes: Floats, request: Requ
     """`values` holds the observations of one group after another."""
     origin, means, sds, kurtosis = summarise(values, sizes)
     given, sizes = sizes, without_missing(groups, sizes, {}, request)
+    if sizes is not given:
+        sds = np.where(sizes > 0, sds, 0.0)
     statistics = _compare_means(groups, means, sds, sizes, request, origin)
+    has_bits = (is_bit := (values == 0) | (values == 1)).any()
+    if not has_bits and are_plainly_alike(sds, sizes):
+        return statistics
 
     judged = statistics.tested_families
-    if (is_bit := (values == 0) | (values == 1)).any():
+    if has_bits:
         is_binary = (totals(1.0 * is_bit, given) == given).all(axis=1)
         remedy = "These values are all 0 or 1: " + _AS_COUNTS + ". "
         doubt_few_events(groups, totals(values, given), sizes, judged & is_binary, remedy)
@@ -131,43 +141,57 @@ def _compare_means(
     origin: Floats | float = 0.0,
 ) -> Statistics:
     """The means are measured from `origin`, which keeps the digits of their differences."""
-    dfs, has_data = np.maximum(sizes - 1, 0), sizes[:, 0] > 0
-    df, unit = (
-        dfs.sum(axis=1, keepdims=True),
-        np.where(sizes > 0, sds, 0).max(axis=1, keepdims=True),
+    dfs = np.maximum(sizes - 1, 0)
+    df, unit = dfs.sum(axis=1, keepdims=True), sds.max(axis=1, keepdims=True)
+    sizes = np.where(sizes > 0, sizes, np.nan)
+    with np.errstate(all="ignore"):
+        outcomes = _outcomes(means + origin, sds, sizes)
+        variances = (sds / unit) ** 2
+        if request.equal_var:
+            variances = (dfs * variances).sum(axis=1, keepdims=True) / df
+        variances = variances / sizes
+        own, control = variances[:, 1:], variances[:, :1]
+        estimates, errors = means[:, 1:] - means[:, :1], unit * np.sqrt(own + control)
+        t = (estimates - request.margin) / errors
+        if not np.isfinite(t + errors).all():
+            failing = _refuse_untestable(groups, request, sizes, unit[:, 0], t, errors)
+            is_tested = np.isfinite(t)
+            t, estimates, errors, own = np.where(is_tested, (t, estimates, errors, own), np.nan)
+            sizes, df = (np.where(failing[:, None], np.nan, each) for each in (sizes, df))
+        if request.equal_var:
+            loadings = loadings_by_family(sizes)
+            return as_statistics(
+                groups, request, t, loadings, df, POOLED, estimates, errors, outcomes
+            )
+        loadings = estimated_loadings(own, control)
+        own_df = (own + control) ** 2 / (own**2 / dfs[:, 1:] + control**2 / dfs[:, :1])
+    statistics = as_statistics(
+        groups, request, t, loadings, math.inf, _WELCH, estimates, errors, outcomes
     )
-    has_data &= ~groups.refuse(
-        has_data & (df[:, 0] == 0),
+    doubt_small_groups(statistics, request, sizes)
+    return statistics._replace(own_df=own_df)
+
+
+def _refuse_untestable(
+    groups: Groups, request: Request, sizes: Floats, largest_sd: Floats, t: Floats, errors: Floats
+) -> Bools:
+    """Account for each statistic that is not finite. Returns the families that go untested."""
+    failing = np.isnan(sizes[:, 0])
+    failing |= groups.refuse(
+        ~failing & ~(sizes > 1).any(axis=1),
         request.nan_policy,
         lambda _: (
             "every group has one observation, so the variance cannot be estimated. "
             "If it is known, give z statistics to against_control_from_t" + IN_PYTHON
         ),
     )
-    has_data &= ~groups.refuse(
-        has_data & (unit[:, 0] == 0),
+    failing |= groups.refuse(
+        ~failing & (largest_sd == 0),
         request.nan_policy,
         lambda _: "the variance is zero: within each group all observations are equal",
     )
-    with np.errstate(all="ignore"):
-        outcomes = _outcomes(means + origin, sds, sizes * has_data[:, None])
-        sizes = outcomes.sizes
-        variances = (sds / unit) ** 2
-        if request.equal_var:
-            variances = (dfs * variances).sum(axis=1, keepdims=True) / df
-        own, control = (variances / sizes)[:, 1:], (variances / sizes)[:, :1]
-        errors = unit * np.sqrt(own + control)
-        flat = errors == 0
-        errors[flat] = np.nan
-        estimates = np.where(np.isnan(errors), np.nan, means[:, 1:] - means[:, :1])
-        t = (estimates - request.margin) / errors
-        overflows = (sizes > 0) & ~(np.isfinite(means) & np.isfinite(sds))
-        if not request.equal_var:
-            loadings = estimated_loadings(own, control)
-            own_df = (own + control) ** 2 / (own**2 / dfs[:, 1:] + control**2 / dfs[:, :1])
-    groups.refuse(
-        overflows.any(axis=1) | np.isinf(errors).any(axis=1), "raise", lambda _: TOO_LARGE
-    )
+    flat = errors == 0
+    flat[failing] = False
     if request.nan_policy != "omit":
         groups.refuse(
             flat.any(axis=1),
@@ -177,30 +201,12 @@ def _compare_means(
                 "so Welch's test has no standard error. Use " + OMIT + " to leave the arm untested"
             ),
         )
-    groups.refuse(
-        (~np.isfinite(t) & ~np.isnan(errors)).any(axis=1),
-        "raise",
-        lambda _: "a t statistic is too large to hold; check the data's units",
-    )
-    if request.equal_var:
-        return as_statistics(
-            groups,
-            request,
-            t,
-            loadings_by_family(sizes),
-            np.where(has_data[:, None], df, np.nan),
-            POOLED,
-            estimates,
-            errors,
-            outcomes,
-        )
-    statistics = as_statistics(
-        groups, request, t, loadings, math.inf, _WELCH, estimates, errors, outcomes
-    )
-    doubt_small_groups(statistics, request, sizes)
-    return statistics._replace(own_df=own_df)
+    is_due = (sizes[:, 1:] > 0) & ~flat & ~failing[:, None]
+    overflows = is_due & ~(np.isfinite(t) & np.isfinite(errors))
+    groups.refuse(overflows.any(axis=1), "raise", lambda _: TOO_LARGE)
+    return failing
 
 
 def _outcomes(means: Floats, sds: Floats, sizes: Floats) -> Outcomes:
-    sizes, means = np.where(sizes > 0, (sizes, means), np.nan)
-    return Outcomes(sizes, means, np.where(sizes > 1, sds, np.nan))
+    """`sizes` are NaN for a group without data."""
+    return Outcomes(sizes, means + 0 * sizes, np.where(sizes > 1, sds, np.nan))

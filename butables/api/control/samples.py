@@ -68,6 +68,8 @@ def read_samples(
 
 
 def _read_sample(sample: Any, source: str, nan_policy: str) -> Floats:
+    if type(sample) is list and set(map(type, sample)) == {float}:
+        sample = np.array(sample)
     is_plain = type(sample) is np.ndarray and sample.dtype == float and sample.ndim == 1
     if is_plain and np.isfinite(sample).all():
         return np.asarray(sample)
@@ -83,7 +85,7 @@ def _read_sample(sample: Any, source: str, nan_policy: str) -> Floats:
 
 def _is_control_again(control: Floats, arm: Floats, is_suspect: bool) -> bool:
     """Equal observations, where chance does not explain them."""
-    if len(arm) != len(control) or not len(arm) or arm.min() != control.min():
+    if len(arm) != len(control) or not len(arm) or control[0] not in arm:
         return False
     if (arm != control).any():  # in another order, only measurements are beyond chance
         is_shuffled = (np.sort(arm) == np.sort(control)).all()
