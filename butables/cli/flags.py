@@ -32,5 +32,5 @@ def _spell(part: Part, flags: set[str]) -> str:
     if isinstance(part.value, bool):
         flag = _SWITCHES.get(part, flag if part.value else f"--no-{name}")
     if flag not in flags:
-        return str(part)
+        return f"{part.name} {part.value}" if isinstance(part.value, str) else str(part)
     return flag if part.value is None or isinstance(part.value, bool) else f"{flag} {part.value}"

@@ -202,3 +202,15 @@ def test_a_value_that_looks_like_an_option_is_no_repeat():
     text = "--alpha,p\na,0.01\nb,0.5"
     arguments = "--label", "--alpha", "--alpha", "0.1", "--compare", "--compare"
     assert "alpha 0.1," in run("apply", "-", *arguments, stdin=text).stdout
+
+
+@pytest.mark.parametrize(
+    "name", ["apply", "against-control", "lookup", "plot regions", "plot thresholds"]
+)
+def test_every_option_shows_its_default(name):
+    command = main.cli
+    for word in name.split():
+        command = command.get_command(None, word)
+    for option in command.params:
+        if isinstance(option, click.Option) and not (option.is_flag or option.required):
+            assert "[default: " in option.get_help_record(click.Context(command))[1], option.name

@@ -41,8 +41,10 @@ Examples:
 """
 
 
-def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command], Command]:
-    return click.option(name, metavar="NAME", help=help, **settings)
+def _column_option(
+    name: str, help: str, unset: str = "none", **settings: Any
+) -> Callable[[Command], Command]:
+    return click.option(name, metavar="NAME", help=f"{help}  [default: {unset}]", **settings)
 
 
 @click.command("against-control", epilog=_EXAMPLES)
@@ -67,7 +69,8 @@ def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command],
 @_column_option("--n", "Summaries or counts: the column of group sizes.")
 @_column_option(
     "--by",
-    "Rows equal in this column are one experiment, or family. Repeatable.  [default: one family]",
+    "Rows equal in this column are one experiment, or family. Repeatable.",
+    "one family",
     multiple=True,
 )
 @_column_option(
@@ -86,7 +89,12 @@ def _column_option(name: str, help: str, **settings: Any) -> Callable[[Command],
     multiple=True,
     help="Test only the groups so named. Repeatable.  [default: all]",
 )
-@click.option("--exclude", metavar="LABEL", multiple=True, help="Leave this group out. Repeatable.")
+@click.option(
+    "--exclude",
+    metavar="LABEL",
+    multiple=True,
+    help="Leave this group out. Repeatable.  [default: none]",
+)
 @nan_policy_option(
     "Stop at a missing value, or leave it out. With omit, a family that cannot be tested is "
     "marked so, and the rest go on."

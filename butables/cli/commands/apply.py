@@ -60,7 +60,7 @@ Examples:
     "typed",
     metavar="P,P,...",
     multiple=True,
-    help="The p-values themselves, with commas between them, in place of FILE.",
+    help="The p-values themselves, with commas between them, in place of FILE.  [default: none]",
 )
 @click.option(
     "--column",
@@ -76,14 +76,14 @@ Examples:
     metavar="NAME",
     multiple=True,
     help="In place of --column, a column of signed t or z statistics. It needs --correlation, or "
-    "--tables generated for their matrix.",
+    "--tables generated for their matrix.  [default: none]",
 )
 @click.option(
     "--correlation",
     metavar="FILE",
     help="With --statistic: the statistics' correlation matrix, whole or one triangle of it. Its "
     "names are matched to the statistics' labels; if either has none, they are matched by "
-    "position.",
+    "position.  [default: none]",
 )
 @click.option(
     "--df",

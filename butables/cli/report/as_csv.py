@@ -50,18 +50,18 @@ def _rows(report: Report, decimal: str, progress: Progress) -> Iterator[Sequence
     family_of = np.arange(n)
     if not families.is_wide:
         family_of[families.order] = np.repeat(np.arange(len(families)), np.diff(families.starts))
-    columns_of = _arm_columns if report.of_arms else _added_columns
     step = max(1, BLOCK_VALUES // sheet.width)
     starts = range(0, n, step)
     for start in progress(starts, len(starts), "Writing"):
         stop = min(start + step, n)
         positions = np.arange(start * per_row, stop * per_row)
         family = family_of[start:stop]
-        columns = columns_of(report, positions, family, decimal)
-        last = _last_columns(report, positions, family, decimal)
-        names, cells = zip(*columns, *last, strict=True)
+        last = list(_last_columns(report, positions, family, decimal))
         if report.of_arms:  # the intervals' columns replace any of the same name
-            names, cells = zip(*dict(zip(names, cells, strict=True)).items(), strict=True)
+            columns = list(dict([*_arm_columns(report, positions, family, decimal), *last]).items())
+        else:
+            columns = [*_added_columns(report, positions, family, decimal), *last]
+        names, cells = zip(*columns, strict=True)
         if start == 0:
             yield names if report.of_arms else list(map(guard, _header(families, names)))
         rows = zip(*cells, strict=True)

@@ -80,7 +80,7 @@ class Report:
         if self.of_arms and not self.decisions.k[family]:
             return "No arm of this family could be tested."
         labels = self.families.labels_at(self.families.positions(family))
-        return spelled(self.decisions.family(family).explain(labels))
+        return spelled(self.decisions.family(family)._explained(labels))
 
     def adjusted_cells(self, decisions: Decisions, positions: Ints, gap: str) -> list[str]:
         assert decisions.adjusted is not None

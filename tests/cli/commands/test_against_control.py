@@ -98,7 +98,7 @@ def test_files_are_written_once_and_never_over_the_input(tmp_path):
         (RAW, VALUES + "a,<5\n", "'<5' is not a number"),
         (RAW, VALUES + "a,1e999\n", "too large"),
         (RAW, VALUES + 'a,"1,200"\n', "thousands separator"),
-        (RAW, VALUES, "df is 3.*step-down-dunnett"),
+        (RAW, VALUES + "b,6\n", "df is 3.*step-down-dunnett"),
         ((*RAW, "--by=f"), "f,g,y\nx,c,1\ny,a,2\n", "family 'y' has no row for the control"),
         ((*RAW, "--mean=y"), VALUES, "Give --value for raw data"),
         ((*RAW[:-1], "--value=g"), VALUES, "two options"),
