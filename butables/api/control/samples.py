@@ -85,7 +85,7 @@ def _read_sample(sample: Any, source: str, nan_policy: str) -> Floats:
 
 def _is_control_again(control: Floats, arm: Floats, is_suspect: bool) -> bool:
     """Equal observations, where chance does not explain them."""
-    if len(arm) != len(control) or not len(arm) or control[0] not in arm:
+    if len(arm) != len(control) or not len(arm) or not np.count_nonzero(arm == control[0]):
         return False
     if (arm != control).any():  # in another order, only measurements are beyond chance
         is_shuffled = (np.sort(arm) == np.sort(control)).all()
