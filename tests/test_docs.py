@@ -60,8 +60,17 @@ def commands_of(session):
         yield arguments, shown
 
 
+class AnyVersion(doctest.OutputChecker):
+    """A methods paragraph names the version, and a release should not have to edit every page."""
+
+    def check_output(self, want, got, optionflags=REWRAPPED):
+        want = re.sub(r"(?<=butables\s)\d+\.\d+\.\d+", butables.__version__, want)
+        return super().check_output(want, got, optionflags)
+
+
 def passes(test):
-    return not doctest.DocTestRunner(optionflags=REWRAPPED).run(test, clear_globs=False).failed
+    runner = doctest.DocTestRunner(AnyVersion(), optionflags=REWRAPPED)
+    return not runner.run(test, clear_globs=False).failed
 
 
 @pytest.mark.parametrize("page", [marked_if_slow(page) for page in PAGES], ids=name_of)
@@ -79,12 +88,12 @@ def test_examples(page, tmp_path, monkeypatch):
         elif language == "console":
             for arguments, shown in commands_of(text):
                 printed = run(*arguments).stdout
-                assert doctest.OutputChecker().check_output(shown, printed, REWRAPPED), printed
+                assert AnyVersion().check_output(shown, printed), printed
     if page.name == "tutorial.md":
-        # Its last paragraph names options to add to its last command.
+        # Its prose names options to add to its command.
         options = [code for code in code_in_prose(page) if code.startswith("--")]
         assert options
-        run(*arguments, *shlex.split(" ".join(options)))
+        run(*arguments, *shlex.split(" ".join(options)), "--certify-draws", 100_000)
 
 
 def test_the_dose_response_example_has_the_values_that_it_shows():
@@ -145,11 +154,11 @@ def run_without_extras(code, folder):
 
 
 @pytest.mark.slow
-def test_the_readme_needs_no_extra_and_prints_what_its_comments_say(tmp_path):
+def test_the_readme_needs_no_extra_and_prints_what_it_shows(tmp_path):
     readme = ROOT / "README.md"
     code = "".join(text for language, text in blocks(readme) if language == "python")
     commands = re.findall(r"(?:\.venv/bin/|^\$ )butables (.*)", readme.read_text("utf-8"), re.M)
-    shown = re.findall(r"^print\(.*\)  # (.*)", code, re.MULTILINE)
+    shown = "".join(text for language, text in blocks(readme) if language == "text")
     assert commands
     assert shown
     code += "from butables.cli.main import cli\n"
@@ -157,7 +166,7 @@ def test_the_readme_needs_no_extra_and_prints_what_its_comments_say(tmp_path):
         code += f"cli({shlex.split(command)}, standalone_mode=False)\n"
     done = run_without_extras(code, tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
-    assert set(shown) <= set(done.stdout.splitlines())
+    assert " ".join(done.stdout.split()).startswith(" ".join(shown.split()))
 
 
 @pytest.mark.slow
