@@ -50,7 +50,7 @@ def plot_slices(
     third_p = third_p or [min(alpha * share, 1.0) for share in DEFAULT_SLICES]
     if len(third_p) > MOST_SLICES or not all(0 <= p <= 1 for p in third_p):
         raise ValueError(f"p3 is {third_p}; expected up to {MOST_SLICES} values from 0 to 1")
-    figure = new_figure(max(7.0, 1 + 2.2 * len(third_p)), 7.8)
+    figure = new_figure(max(5.0, 1 + 2.0 * len(third_p)), 7.6)
     axes = figure.subplots(3, len(third_p), sharex=True, sharey=True, squeeze=False)
     for column, p in zip(axes.T, third_p, strict=True):
         _draw_comparison(column, first, second, alpha, [p])
@@ -178,20 +178,20 @@ def _draw_solid(ax: Any, inside: Bools, edges: Sequence[Floats], colour: str) ->
 def _describe(first: Contender, second: Contender, k: int, alpha: float) -> str:
     thetas = (contender.apply(np.ones(k), alpha).theta for contender in (first, second))
     designs = dict.fromkeys(f"{theta:.3g}" for theta in thetas if isinstance(theta, float))
-    return f"K = {k}, α = {alpha:g}" + (f", design θ = {' and '.join(designs)}" if designs else "")
+    return f"K = {k}, α = {alpha:g}" + (f", target θ = {' and '.join(designs)}" if designs else "")
 
 
 def _finish(figure: Figure, key: Sequence[tuple[str, str]], title: str) -> None:
     if key:
         _add_key(figure, key)
-    add_title(figure, f"{title} ($p_1$, $p_2$ on log scales)")
+    gap = " " if figure.get_figwidth() >= 7 else "\n"
+    add_title(figure, f"{title}{gap}($p_1$, $p_2$ on log scales)")
 
 
 def _add_key(figure: Figure, key: Sequence[tuple[str, str]]) -> None:
     patches = [Patch(facecolor=colour, edgecolor="0.6", label="key") for _, colour in key]
-    fits = sum(len(name) + 7 for name, _ in key) < 12 * figure.get_figwidth()
-    legend = figure.legend(
-        handles=patches, loc="outside lower center", ncols=len(key) if fits else 3, frameon=False
-    )
+    widths, room = [len(name) + 7 for name, _ in key], 12 * figure.get_figwidth()  # in characters
+    across = len(key) if sum(widths) < room else 3 if 2 * widths[0] + max(widths) < room else 2
+    legend = figure.legend(handles=patches, loc="outside lower center", ncols=across, frameon=False)
     for text, (name, _) in zip(legend.get_texts(), key, strict=True):
         set_literal(text, name)

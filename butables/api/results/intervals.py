@@ -51,6 +51,7 @@ class IntervalKind(NamedTuple):
     is_ratio: bool
     measure: str  # such as "hazard ratio"
     null: float  # the value under the null hypothesis; NaN if that fixes no ratio
+    is_corrected: bool = False  # for continuity
 
     @property
     def is_simultaneous(self) -> bool:
@@ -87,26 +88,31 @@ def find_intervals(
     if estimate is None or errors is None:
         raise ValueError("intervals need the estimates, which statistics alone do not give")
     formula, scale = _formula(statistics, ratio=ratio), statistics.basis.scale
-    null, is_reversed = statistics.margin, np.zeros(estimate.shape, bool)
+    is_gap, is_one_sided = np.isnan(statistics.t.rows), alternative != "two-sided"
+    has_floor, null = np.array(alternative == "greater"), statistics.margin
+    # Far out, one tail of Wilson's limits misses too often, and only the other makes up for it.
+    is_corrected = np.count_nonzero(~is_gap, axis=1, keepdims=True) > 1
+    is_corrected &= is_one_sided and adjustment != "none" and formula in ("newcombe", "mover")
     with np.errstate(all="ignore"):
-        if formula != "wald":
-            assert outcomes is not None
-            centres, (own, control) = _centres(outcomes), _variances(statistics, outcomes, errors)
-            statistics = _allowing_for(statistics, outcomes, own, control, ratio=ratio)
-        critical, adjustment = _critical_values(statistics, alternative, alpha, adjustment)
-        reach = np.abs(critical)
-        if formula == "wald":
-            low, high = estimate - reach * errors, estimate + reach * errors
-        elif formula == "fieller":
-            estimate, low, high = _fieller(centres, reach**2 * own, reach**2 * control)
-            is_reversed |= centres[:, :1] < 0  # a higher mean is then a lower ratio
+        if outcomes is None or formula == "wald":
+            critical, adjustment = _critical_values(statistics, alternative, alpha, adjustment)
+            low, high = estimate - np.abs(critical) * errors, estimate + np.abs(critical) * errors
         else:
-            assert outcomes is not None
-            estimate, low, high = _from_wilson(outcomes, reach, ratio=ratio)
-        if alternative != "two-sided":
+            centres, own, control = _centres_and_variances(statistics, outcomes, errors)
+            weights = np.maximum(centres[:, 1:] / centres[:, :1], 0) ** 2 if ratio else 1.0
+            lowered = _at_estimates(statistics, outcomes.sizes, own, weights * control)
+            critical, adjustment = _critical_values(lowered, alternative, alpha, adjustment)
+            if formula == "fieller":
+                estimate, low, high = _fieller(centres, critical**2 * own, critical**2 * control)
+                has_floor = has_floor != (centres[:, :1] < 0)  # a higher mean, a lower ratio
+            else:
+                estimate, low, high = _from_wilson(
+                    outcomes, np.abs(critical), is_corrected, ratio=ratio
+                )
+        if is_one_sided:
             # At a level under a half, a one-sided limit lies past its estimate.
-            low, high = np.where(critical < 0, high, low), np.where(critical < 0, low, high)
-            has_floor = is_reversed != (alternative == "greater")
+            is_past = (critical < 0) & ~(np.isinf(low) & np.isinf(high))
+            low, high = np.where(is_past, high, low), np.where(is_past, low, high)
             low = np.where(has_floor, low, 0.0 if formula == "mover" else -np.inf)
             high = np.where(has_floor, np.inf, high)
         if ratio and formula == "wald":
@@ -114,10 +120,11 @@ def find_intervals(
             null = float(np.power(scale.base, null))
         elif ratio:
             null = math.nan if null else 1.0
-    is_gap = np.isnan(statistics.t.rows)
     estimate, low, high = (np.where(is_gap, np.nan, each) for each in (estimate, low, high))
     measure = scale.ratio_name if ratio else scale.name
-    kind = IntervalKind(1 - alpha, adjustment, formula, alternative, ratio, measure, null)
+    kind = IntervalKind(
+        1 - alpha, adjustment, formula, alternative, ratio, measure, null, bool(is_corrected.any())
+    )
     return Intervals(kind, estimate, low, high, disagreeing(low, high, null, reject))
 
 
@@ -165,32 +172,29 @@ def _critical_values(
     return critical if own_df is None else t_of_z(critical, own_df), adjustment
 
 
-def _centres(outcomes: Outcomes) -> Floats:
-    """Each group's mean, or its rate with an event and a non-event added."""
-    if outcomes.events is not None:
-        return (outcomes.events + 1) / (outcomes.sizes + 2)
-    assert outcomes.means is not None
-    return outcomes.means
+def _centres_and_variances(
+    statistics: Statistics, outcomes: Outcomes, errors: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each group's mean or rate, and the variances of the arms' and of the control's.
 
-
-def _variances(statistics: Statistics, outcomes: Outcomes, errors: Floats) -> tuple[Floats, Floats]:
-    """The variance of each arm's mean or rate, and of the control's.
-
-    Those of means are relative to the square of the control's, which keeps them from overflowing.
+    Rates have an event and a non-event added. The variances of means are relative to the square
+    of the control's mean, which keeps them from overflowing.
     """
-    sizes, centres = outcomes.sizes, _centres(outcomes)
-    if outcomes.events is not None:
-        variances = centres * (1 - centres) / (sizes + 2)
-    elif statistics.own_df is not None and outcomes.sds is not None:
-        variances = (outcomes.sds / centres[:, :1]) ** 2 / sizes
-    else:
-        pooled = (errors / centres[:, :1]) ** 2 / (1 / sizes[:, 1:] + 1 / sizes[:, :1])
-        return pooled / sizes[:, 1:], pooled / sizes[:, :1]
-    return variances[:, 1:], variances[:, :1]
+    sizes, means, sds, events = outcomes
+    if events is not None:
+        rates = (events + 1) / (sizes + 2)
+        variances = rates * (1 - rates) / (sizes + 2)
+        return rates, variances[:, 1:], variances[:, :1]
+    assert means is not None
+    if statistics.own_df is not None:
+        variances = (sds / means[:, :1]) ** 2 / sizes
+        return means, variances[:, 1:], variances[:, :1]
+    pooled = (errors / means[:, :1]) ** 2 / (1 / sizes[:, 1:] + 1 / sizes[:, :1])
+    return means, pooled / sizes[:, 1:], pooled / sizes[:, :1]
 
 
-def _allowing_for(
-    statistics: Statistics, outcomes: Outcomes, own: Floats, control: Floats, *, ratio: bool
+def _at_estimates(
+    statistics: Statistics, sizes: Floats, own: Floats, control: Floats
 ) -> Statistics:
     """With the correlations and degrees of freedom that hold at the estimates, where lower.
 
@@ -200,12 +204,9 @@ def _allowing_for(
     null, own_df = statistics.null, statistics.own_df
     arms = null.as_batch() if isinstance(null, Arms) else null
     assert isinstance(arms, ArmsByFamily)
-    if ratio:
-        centres = _centres(outcomes)
-        control = control * np.maximum(centres[:, 1:] / centres[:, :1], 0) ** 2
     share = control / (own + control)
     if own_df is not None:
-        dfs = outcomes.sizes - 1
+        dfs = sizes - 1
         own_df = np.fmin(own_df, 1 / ((1 - share) ** 2 / dfs[:, 1:] + share**2 / dfs[:, :1]))
     lowered = arms._replace(loadings=np.fmin(arms.loadings, np.sqrt(share)))
     is_batch = bool(statistics.t.layout.batch_shape)
@@ -223,7 +224,9 @@ def _fieller(means: Floats, own: Floats, control: Floats) -> tuple[Floats, Float
     return ratios, low, np.where(is_bounded, (ratios + spread) / (1 - control), np.inf)
 
 
-def _from_wilson(outcomes: Outcomes, z: Floats, *, ratio: bool) -> tuple[Floats, Floats, Floats]:
+def _from_wilson(
+    outcomes: Outcomes, z: Floats, is_corrected: Bools, *, ratio: bool
+) -> tuple[Floats, Floats, Floats]:
     """Each rate less the control's, or over it, with limits from the two rates' Wilson limits.
 
     The difference is Newcombe's hybrid interval, and the ratio is Donner and Zou's MOVER.
@@ -232,7 +235,8 @@ def _from_wilson(outcomes: Outcomes, z: Floats, *, ratio: bool) -> tuple[Floats,
     rates, sizes = outcomes.events / outcomes.sizes, outcomes.sizes
     pairs = (rates[:, 1:], sizes[:, 1:]), (rates[:, :1], sizes[:, :1])
     (arm, arm_down, arm_up), (control, control_down, control_up) = (
-        (rate, _wilson_drop(rate, size, z), _wilson_drop(1 - rate, size, z)) for rate, size in pairs
+        (rate, *(_wilson_drop(side, size, z, is_corrected) for side in (rate, 1 - rate)))
+        for rate, size in pairs
     )
     if ratio:
         low = _lowest_ratio(arm, arm_down, control, control_up)
@@ -242,11 +246,11 @@ def _from_wilson(outcomes: Outcomes, z: Floats, *, ratio: bool) -> tuple[Floats,
     return difference, low, difference + np.hypot(arm_up, control_down)
 
 
-def _wilson_drop(rate: Floats, size: Floats, z: Floats) -> Floats:
-    """How far Wilson's lower limit lies below the rate: exactly 0 where that is 0."""
-    weight = z**2 / size
-    divisor = rate + weight / 2 + np.sqrt(weight * (rate * (1 - rate) + weight / 4))
-    return np.where(rate == 0, 0.0, rate - rate**2 / divisor)
+def _wilson_drop(rate: Floats, size: Floats, z: Floats, is_corrected: Bools) -> Floats:
+    """How far Wilson's lower limit lies below the rate. A correction takes half an event away."""
+    start, weight = np.maximum(rate - 0.5 * is_corrected / size, 0), z**2 / size
+    divisor = start + weight / 2 + np.sqrt(weight * (start * (1 - start) + weight / 4))
+    return np.where(start == 0, rate, rate - start**2 / divisor)
 
 
 def _lowest_ratio(top: Floats, drop: Floats, bottom: Floats, rise: Floats) -> Floats:

@@ -184,8 +184,9 @@ class StatisticResult(Result):
         disagree with another method's decisions, which stand; `summary` marks those rows. A
         one-sided test gives one-sided intervals.
 
-        Counts get Newcombe's interval for a difference and the MOVER interval for a ratio. A
-        ratio of means gets Fieller's, which is unbounded if the control's mean may be 0.
+        Counts get Newcombe's interval for a difference and the MOVER interval for a ratio, with
+        a continuity correction where they are one-sided and simultaneous. A ratio of means gets
+        Fieller's, which is unbounded if the control's mean may be 0.
 
         Parameters
         ----------
