@@ -79,7 +79,9 @@ class Strategy:
         adjusted, is_bound = self._adjusted[self._spans[name]], self._is_bound[self._spans[name]]
         level = member.own_rows(self.alpha * self._weights[family : family + 1])
         return FamilyOutcome(
-            *map(member.restore, (adjusted <= self.alpha, adjusted, is_bound)),
+            member.restore(adjusted <= self.alpha),
+            member.restore(adjusted),
+            member.restore(is_bound),
             level.reshape(self._batch_shape) if self._batch_shape else level.item(),
         )
 
