@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from butables.design.limits import MAX_CORRELATED_K
-from butables.support.labels import read_labels
+from butables.support.labels import read_labels, renaming_in
 from butables.support.messages import named
 from butables.support.types import Floats
 
@@ -61,6 +61,8 @@ def agreed_labels(given: Any, own: list[str] | None) -> Any:
         return own if given is None else given
     if isinstance(given, str) or not isinstance(given, Iterable):
         return given
+    if renaming_in(given, tuple(own)):
+        return list(read_labels(given, len(own), tuple(own)))
     names = list(map(str, given))
     if list(read_labels(names, len(own), tuple(own))) != names:
         raise ValueError(f"labels are {names}, but the matrix has the order {own}; leave them out")

@@ -14,18 +14,15 @@ from butables.methods.statistics.base import SignedMethod
 from butables.methods.statistics.bottom_up import BottomUp, bottom_up, covered
 from butables.methods.statistics.dispatch import method_on_surface
 from butables.methods.statistics.narrowing import narrowed, narrowed_family
-from butables.methods.statistics.single_step import single_step_values
 from butables.rules.subsets.closure import DecidingSet
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath
 from butables.support.types import Bools, Floats, Ints
 
-FALLBACK = "step-down-dunnett"
-
 
 def fallback_for(null: SignedNull) -> str:
     """The method that "auto" takes where BU's table does not cover a design."""
-    return "step-down-max-t" if isinstance(null, KnownCorrelation) else FALLBACK
+    return "step-down-max-t" if isinstance(null, KnownCorrelation) else "step-down-dunnett"
 
 
 class ByFamily(SignedMethod):
@@ -113,9 +110,6 @@ class ByFamily(SignedMethod):
 
     def critical(self, t: Floats) -> Floats:
         return self._run(lambda method: method.critical, np.nan, t)
-
-    def critical_statistics(self, t: Floats, alpha: float) -> Floats:
-        return single_step_values(self.null, t, alpha).critical
 
     def _run(
         self,

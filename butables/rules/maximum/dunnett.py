@@ -1,13 +1,14 @@
 """Dunnett's distribution: the largest statistic among null arms that share a control."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import ndtr
 
 from butables.design.arms import Arms, ArmsByFamily
 from butables.rules.maximum.largest import Largest, Ratios, TooLargeError, groups, slices
+from butables.rules.maximum.many_designs import critical_values
 from butables.rules.maximum.quadrature import (
     FARTHEST_Z,
     control_nodes,
@@ -29,6 +30,8 @@ _ALWAYS_QUICK = 12  # so few sizes never come to that
 _BLOCK_VALUES, _LARGEST_TABLE = 1 << 16, 1 << 20
 # From this many statistics on, or this many times the loadings, ratios are interpolated.
 _MANY_STATISTICS, _MANY_TERMS = 400, 8000
+# From this many designs of one kind on, their critical values are found together.
+_MANY_DESIGNS = 24
 _FARTHEST_KNOT, _USUAL_KNOTS = 200.0, 150
 # The spacing of knots in arcsinh(statistic) and arctanh(loading), and how many a value leans on.
 _STATISTIC_STEP, _LOADING_STEP, _STENCIL = 0.02, 0.04, 6
@@ -133,13 +136,30 @@ class LargestArmByFamily(Largest):
         df = self._arms.df
         return df[sets[:, -1].astype(np.intp), 0] if isinstance(df, np.ndarray) else df
 
-    def _ratios(self, sets: Floats, count: int) -> Ratios:
+    def critical(self, sets: Floats, alpha: float) -> Floats:
+        critical, (members, loadings, df, kinds) = np.full(len(sets), np.nan), self._read(sets)
+        for rows in groups(kinds):
+            size = int(sets[rows[0], 0]) if len(rows) >= _MANY_DESIGNS else 0
+            if size > 1:
+                own = loadings[rows][members[rows]].reshape(len(rows), size)
+                ratios_at = _normal_ratios(own, self.sides)
+                critical[rows] = critical_values(ratios_at, df[rows], size, self.sides, alpha)
+        if (left := np.isnan(critical)).any():
+            critical[left] = super().critical(sets[left], alpha)
+        return critical
+
+    def _read(self, sets: Floats) -> tuple[Bools, Floats, Floats, Ints]:
+        """Each set's members, loadings and df, and a number for the nodes that it needs."""
         members, sizes = sets[:, 1:-1] > 0, sets[:, 0].astype(np.intp)
         loadings = np.where(members, self._arms.loadings[sets[:, -1].astype(np.intp)], 0)
         df = np.broadcast_to(self._df_of(sets), len(sets))
         # Sets that need about the same nodes share them, so one awkward family slows no other.
         needs = [np.log2(1 - loadings.max(axis=1) ** 2) * -1.5, np.log2(np.minimum(df, 2**20))]
         kinds = (sizes * 64 + needs[0].astype(np.intp)) * 64 + needs[1].astype(np.intp)
+        return members, loadings, df, kinds
+
+    def _ratios(self, sets: Floats, count: int) -> Ratios:
+        members, loadings, df, kinds = self._read(sets)
 
         def integrated(x: Floats, which: Ints) -> Floats:
             ratio = np.empty(len(x))
@@ -152,6 +172,13 @@ class LargestArmByFamily(Largest):
             return ratio
 
         return integrated
+
+
+def _normal_ratios(loadings: Floats, sides: int) -> Callable[[float], Floats]:
+    """The function from one z to the ratio of each row's arms, for a known variance."""
+    knots, codes = _coded(loadings.ravel())
+    counts, k = codes.reshape(*loadings.shape, -1).sum(axis=1), loadings.shape[1]
+    return lambda z: _ratio(np.array([z]), knots[None], counts, math.inf, sides, k)
 
 
 def _ratio(
