@@ -1,8 +1,8 @@
 """Warnings that a sample is too small for tests whose correlations are estimated.
 
-Each limit is about where the error rate passed 1.1 alpha in the worst of the designs that
-examples/estimated_correlations.py counts. Approximations fail first far out in the tails, so the
-limits grow with `c`, the z score that Bonferroni's test would need.
+Each limit is about the sample at which the error rate is 1.1 alpha, in the worst of the designs
+that examples/estimated_correlations.py counts. Approximations fail first far out in the tails, so
+the limits grow with `c`, the z score that Bonferroni's test would need.
 """
 
 import math
@@ -12,10 +12,12 @@ from scipy.special import ndtri
 
 from butables.api.inputs.layout import warn_of_families
 from butables.api.statistics import Request, Statistics
+from butables.support.messages import Message, named
 from butables.support.types import Floats
 
 _WELCH_SIZE = 0.7  # times c**3
 _DF = 2.2  # times c**2
+_IMPUTATIONS = 0.85  # times c**2
 _DF_TAKEN_AS_INFINITE = 3.5  # times c**4
 # Observations or clusters in each group, times c**4, by how the errors allow for a small sample.
 _UNITS = {"not at all": 4.5, "partly": 2.0, "by leverage": 1.25}
@@ -23,6 +25,9 @@ _UNITS = {"not at all": 4.5, "partly": 2.0, "by leverage": 1.25}
 _SKEWNESS, _SKEWNESS_OF_COX = (0.7, math.inf), (0.3, 2.5)
 # For each parameter: the customary rule, and the more that a Cox model was counted to need.
 _EVENTS, _EVENTS_OF_COX = 10.0, 20.0
+# A Cox model's last events, among the few still at risk, inflate its tests. So the events that it
+# needs also grow as c**3, as the groups squared, and as the cube of the share that has an event.
+_EVENTS_OF_UNCENSORED = 0.9
 
 
 def doubt_small_samples(statistics: Statistics, alpha: float) -> None:
@@ -49,27 +54,60 @@ def doubt_small_groups(statistics: Statistics, request: Request, sizes: Floats) 
 
 
 def doubt_few_units(
-    statistics: Statistics, request: Request, fewest: int, noun: str, cov_type: str
+    statistics: Statistics, request: Request, fewest: float, cov_type: str, clusters: int, df: float
 ) -> None:
-    """For robust errors, which rest on each group's independent observations or clusters."""
-    allowance, remedy = "not at all", '. Least squares with cov_type="HC3" needs fewer'
-    if cov_type == "HC3":
-        allowance, remedy = "by leverage", ""
-    elif cov_type == "bias_reduced" or (cov_type == "cluster" and statistics.null.df < math.inf):
-        allowance, remedy = "partly", ""
-    elif noun == "clusters":
-        remedy = '. Fits with use_t=True, or GEE\'s cov_type="bias_reduced", need fewer'
+    """For robust errors, which rest on each group's independent observations or clusters.
+
+    `clusters` counts those of all the groups, and is 0 if the observations are independent.
+    """
+    allowance, remedy = "not at all", Message('. Least squares with cov_type="HC3" needs fewer')
+    if cov_type in ("HC3", "cluster-crv3", "cluster-jk"):
+        allowance, remedy = "by leverage", Message()
+    elif cov_type == "bias_reduced" or df <= clusters:
+        allowance, remedy = "partly", Message()
+    elif clusters:
+        remedy = ". Fewer are needed with " + named("df", clusters - 1)
+        remedy += ', or with cov_type="bias_reduced"' if cov_type == "robust" else ""
+    noun = "clusters" if clusters else "observations"
     needed = _UNITS[allowance] * _critical(statistics, request.alpha) ** 4
-    fact = f"the robust standard errors of a group rest on only {{}} {noun}"
-    _warn(statistics, request.alpha, np.array([fewest]), needed, f"few {noun}", fact, remedy)
+    fact = f"the robust standard errors of a group rest, in effect, on only {{}} {noun}"
+    found = np.array([round(fewest)])
+    _warn(statistics, request.alpha, found, needed, f"few {noun}", fact, remedy)
 
 
-def doubt_z_tests(statistics: Statistics, request: Request, df: float) -> None:
-    """For a model whose variance is estimated on `df` degrees of freedom, but taken as known."""
-    needed = _DF_TAKEN_AS_INFINITE * _critical(statistics, request.alpha) ** 4
+def doubt_z_tests(
+    statistics: Statistics, request: Request, own_df: float, df: float, is_biased: bool
+) -> None:
+    """For a variance that is estimated on about `own_df` degrees of freedom, and tested on `df`."""
     fact = "the model's z tests take as known a variance that has about {} degrees of freedom"
-    remedy = ". For t tests, give its estimates and their df to apply_estimates"
-    _warn(statistics, request.alpha, np.array([df]), needed, "few degrees of freedom", fact, remedy)
+    remedy = ". For t tests, give the design's degrees of freedom, such as "
+    remedy += named("df", round(own_df))
+    if is_biased:
+        fact = "maximum likelihood understates a variance that has about {} degrees of freedom"
+        remedy = ". Fit the model with reml=True" + remedy
+    elif df <= 2 * own_df:  # the design may give somewhat more than this rough count
+        return
+    elif df < math.inf:
+        fact = f"the t tests have {df:g} degrees of freedom, but their variance has about {{}}"
+    needed = _DF_TAKEN_AS_INFINITE * _critical(statistics, request.alpha) ** 4
+    found = np.array([own_df])
+    _warn(statistics, request.alpha, found, needed, "few degrees of freedom", fact, remedy)
+
+
+def doubt_few_imputations(
+    statistics: Statistics, request: Request, count: int, are_alike: bool
+) -> None:
+    """For pooled fits, whose imputations' spread gives part of each variance and correlation."""
+    if are_alike:
+        message = (
+            f"all {count} fits give the same estimates. If values were imputed, they were imputed "
+            "only once, and the error rate may be well above alpha"
+        )
+        warn_of_families(statistics.t.layout, np.array([True]), "one imputation", lambda _: message)
+        return
+    needed = _IMPUTATIONS * _critical(statistics, request.alpha) ** 2
+    fact = "there are only {} imputed data sets"
+    _warn(statistics, request.alpha, np.array([count]), needed, "few imputations", fact)
 
 
 def doubt_rare_events(
@@ -79,15 +117,20 @@ def doubt_rare_events(
     shares: Floats,
     coefficients: int,
     is_survival: bool,
+    event_share: float = 0.0,
 ) -> None:
     """For Wald tests. `counts` are all the events and non-events, the latter perhaps infinite.
 
-    `shares` are the groups' shares of the whole sample, the control's first.
+    `shares` are the groups' shares of the whole sample, the control's first. A Cox model's
+    `event_share` is the share of its subjects who have an event.
     """
     (events, non_events), found = counts, np.array([min(counts)])
     noun = "events" if events <= non_events else "non-events"
     needed = np.array([coefficients * (_EVENTS_OF_COX if is_survival else _EVENTS)])
     fact = f"the model has {coefficients} parameters and only {{}} {noun}"
+    if is_survival:
+        cubed = (_critical(statistics, request.alpha) * event_share) ** 3
+        needed = np.maximum(needed, _EVENTS_OF_UNCENSORED * len(shares) ** 2 * cubed)
     if found >= needed:
         rate = events / (events + non_events)
         variances = 1 / (shares * events * (1 - rate))
@@ -154,6 +197,6 @@ def _warn(
         kind,
         lambda i: (
             f"{fact.format(f'{round(found[i], 1):g}')}. With fewer than {math.ceil(needed[i]):,}, "
-            f"the error rate may exceed {alpha:g} by more than a tenth{remedy}"
+            f"the error rate may exceed {alpha:g} by more than a tenth" + remedy
         ),
     )

@@ -12,7 +12,8 @@ from butables.api.inputs.layout import Layout
 from butables.api.models.columns import as_names
 from butables.api.statistics import Request, Statistics, with_gaps
 from butables.design.correlation import as_correlations
-from butables.support.labels import find_label, quoted, read_labels, refuse_duplicates
+from butables.support.labels import find_label, quoted, read_labels, refuse_duplicates, renaming_in
+from butables.support.spelling import warn_of_slips
 from butables.support.types import Bools, Floats, Ints
 
 
@@ -30,11 +31,16 @@ def choose_groups(
     places = [place for place in places if place != first]
     if not places:
         raise ValueError("there is no arm to compare with the control")
-    names = tuple(levels[place] for place in places)
+    control, names = levels[first], tuple(levels[place] for place in places)
+    warn_of_slips(levels, "group", [control, *names])
     if labels is not None:
-        names = read_labels(labels, len(names), names)
-        refuse_duplicates([levels[first], *names])
-    return Groups(Layout(labels=names), levels[first]), [first, *places]
+        if renaming := renaming_in(labels, levels):  # by key, so the control may be renamed too
+            renamed = read_labels(renaming, len(names) + 1, (control, *names))
+            control, names = renamed[0], renamed[1:]
+        else:
+            names = read_labels(labels, len(names), names)
+        refuse_duplicates([control, *names])
+    return Groups(Layout(labels=names), control), [first, *places]
 
 
 def from_contrasts(
@@ -57,19 +63,32 @@ def from_contrasts(
 
 
 def doubt_residuals(
-    groups: Groups, residuals: Floats, member: Ints, freedom: Floats, df: float, remedy: str
+    groups: Groups,
+    residuals: Floats,
+    member: Ints,
+    freedom: Floats,
+    df: float,
+    remedy: str,
+    repeats: Floats | None = None,
 ) -> None:
-    """Compare the groups' residuals. They share the `df` by the `freedom` of their rows."""
-    dfs = np.bincount(member, freedom) * (1 - 1 / np.maximum(np.bincount(member), 1))
+    """Compare the groups' residuals. They share the `df` by the `freedom` of their rows.
+
+    `repeats` says how many observations each row stands for.
+    """
+    repeats = np.ones(len(member)) if repeats is None else repeats
+    dfs = np.bincount(member, freedom * repeats)
+    dfs *= 1 - 1 / np.maximum(np.bincount(member, repeats), 1)
     dfs *= df / max(dfs.sum(), 1)
     dfs[dfs < 1] = 0
     if np.count_nonzero(dfs) < 2 or not (unit := np.abs(residuals).max()):
         return
     squares = (residuals / unit) ** 2
-    variances = np.bincount(member, squares) / np.where(dfs > 0, dfs, np.inf)
+    variances = np.bincount(member, squares * repeats) / np.where(dfs > 0, dfs, np.inf)
     # The kurtosis is taken within groups, since unequal variances would pass for heavy tails.
-    scaled = (squares / np.where(variances > 0, variances, np.inf)[member])[freedom > 0]
-    excess = (scaled**2).mean() / scaled.mean() ** 2 - 3 if scaled.any() else 0.0
+    scaled = squares / np.where(variances > 0, variances, np.inf)[member]
+    counted = repeats * (freedom > 0)
+    total = counted @ scaled
+    excess = counted.sum() * (counted @ scaled**2) / total**2 - 3 if total else 0.0
     sds, sizes = unit * np.sqrt(variances)[None], dfs[None] + 1
     judged = doubt_constant_control(groups, sds, sizes, np.array([True]))
     doubt_one_variance(groups, sds, sizes, 2 * max(excess, 0), judged, remedy)

@@ -1,13 +1,18 @@
-"""What a statsmodels fit says of itself. It is read by its attributes, and never imported."""
+"""What a statsmodels fit says of itself. It is read by its attributes, and never imported.
+
+Later fits of one model overwrite that model's settings, so settings are read from the fit alone.
+"""
 
 import math
-import re
-from typing import Any, NamedTuple, cast
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from butables.api.basis import Basis, Scale, ScaleKind
-from butables.api.models.formulas import UnreadableModel
+from butables.api.models.formulas import scale_of_response
+from butables.api.models.refusals import refuse_unreadable
+from butables.api.models.verified import Traits, Units, nearest_entry
 from butables.support.text import printable
 from butables.support.types import Floats, Ints
 
@@ -28,58 +33,125 @@ _KINDS = {
     "Poisson": _Kind("a Poisson model", "poisson", "log"),
     "NegativeBinomial": _Kind("a negative binomial model", "negativebinomial", "log"),
     "PHReg": _Kind("a Cox model", "survival", "log"),
+    "OrderedModel": _Kind("an ordinal model", "ordinal"),
     "GLM": _Kind("a generalised linear model"),
     "GEE": _Kind("generalised estimating equations"),
 }
-_RATIOS: dict[str, ScaleKind] = {
-    "binomial": "log_risk",
-    "poisson": "log_rate",
-    "negativebinomial": "log_rate",
-    "survival": "log_hazard",
+LEAST_SQUARES = ("OLS", "WLS", "GLS")
+_COUNTS = ("binomial", "poisson", "negativebinomial")
+_SCALES: dict[tuple[str, str], ScaleKind] = {
+    ("binomial", "logit"): "log_odds",
+    ("binomial", "log"): "log_risk",
+    ("binomial", "identity"): "proportions",
+    ("poisson", "log"): "log_rate",
+    ("negativebinomial", "log"): "log_rate",
+    ("survival", "log"): "log_hazard",
+    ("ordinal", "logit"): "log_cumulative_odds",
 }
-_ROBUST_WORDS = {"cluster": "clustered", "robust": "robust", "bias_reduced": "bias-reduced robust"}
-_MODEL_BASED = ("nonrobust", "naive", "fixed scale", "fixed_scale")
+_ROBUST_WORDS = {
+    "cluster": "clustered",
+    "two-way": "two-way clustered",
+    "robust": "robust",
+    "bias_reduced": "bias-reduced robust",
+}
 
 
 class ModelFit:
     def __init__(self, fit: Any) -> None:
-        self.fit = fit
-        self.model = cast(Any, getattr(fit, "model", None))
+        refuse_unreadable(fit, _KINDS)
+        self.fit, self.model = fit, fit.model
         self.name = type(self.model).__name__
-        if _package(fit) == "statsmodels" and not hasattr(fit, "params"):
-            raise ValueError(
-                "fit is a model that has not been fitted; give the result of its fit()"
-            )
-        if _is_regularised(fit):
-            raise ValueError(
-                "the fit is regularised, so its coefficients have no valid tests. Use fit() in "
-                "place of fit_regularized(), with no penalty"
-            )
-        if _package(self.model) != "statsmodels" or self.name not in _KINDS:
-            given = self.name if _package(fit) == "statsmodels" else type(fit).__name__
-            raise UnreadableModel(
-                f"the fit is of type {given}, and only statsmodels' {', '.join(_KINDS)} are read"
-            )
-        if self.model.exog is None:
-            raise UnreadableModel("the fit's data were removed, so its groups cannot be checked")
-        if getattr(fit, "constraints", None) is not None:
-            raise UnreadableModel("the fit is constrained, which may tie the groups together")
-        _refuse_categorical_outcome(self.model.endog_names)
         self.words, self.family, self.link = _KINDS[self.name]
         if self.name in ("GLM", "GEE"):
             family, link = type(self.model.family).__name__, type(self.model.family.link).__name__
             self.family, self.link = family.lower(), link.lower()
             self.words += f" of the {family} family with the {self.link} link"
+        elif self.name == "OrderedModel":
+            distribution = self.model.distr.name
+            self.link = {"logistic": "logit", "norm": "probit"}.get(distribution, distribution)
+            self.words += f" with the cumulative {self.link} link"
+        self.design: Floats = np.asarray(self.model.exog, float)
+        self.outcome: Floats = np.asarray(self.model.endog, float)
+        self.params: Floats = np.asarray(fit.params, float)
+        is_glm = self.name == "GLM"
+        self.frequencies = self._per_row("freq_weights")
+        self.precisions = self._per_row("var_weights" if is_glm else "weights")
+        self.trials = self._per_row("n_trials")
+        self.weights = self.frequencies * self.precisions * self.trials
+
         self.cov_type = str(getattr(fit, "cov_type", "nonrobust"))
-        if self.name == "PHReg" and self.clusterings():
+        if self.name == "PHReg" and self._is_clustered_cox():
             self.cov_type = "cluster"
-        self.is_robust = self.cov_type not in _MODEL_BASED
+        elif self.cov_type.upper().startswith("HC") and self.name not in LEAST_SQUARES:
+            self.cov_type = "HC0"  # statsmodels computes HC0 whichever of them is asked for
+        self.is_robust = self.cov_type not in ("nonrobust", "naive", "fixed scale", "fixed_scale")
+        self.traits = Traits(
+            self._errors(),
+            "" if self.is_robust else self._dispersion(),
+            self.name,
+            f"{self.family}/{self.link}",
+            self._kinds_of_weights(),
+        )
+        units: Units = "observations"
+        if self.name == "MixedLM" or self.cov_type == "naive":
+            units = "modelled clusters"
+        elif self.clusterings or self.cov_type == "cluster":
+            units = "clusters"
+        self.entry = nearest_entry(units, self.traits)
+
+    def _per_row(self, name: str) -> Floats:
+        given = getattr(self.model, name, None)
+        return np.ones(len(self.design)) * (1.0 if given is None else np.asarray(given, float))
+
+    def _is_clustered_cox(self) -> bool:
+        if hasattr(self.fit, "groups"):
+            return self.fit.groups is not None
+        # Before statsmodels 0.15, only the covariance itself shows how this fit was made.
+        ordinary = np.linalg.inv(-self.model.hessian(self.params))
+        return not np.allclose(self.fit.cov_params(), ordinary, rtol=1e-6, atol=0)
+
+    def _errors(self) -> str:
+        if getattr(self.fit, "cov_kwds", {}).get("scaling_factor") not in (None, 1):
+            return "rescaled"
+        if self.name == "MixedLM":
+            is_free = self.fit.cov_pen is None and self.fit.freepat is None
+            return str(self.fit.method) if is_free else "constrained"
+        if self.cov_type == "naive":
+            return f"naive/{type(self.model.cov_struct).__name__}"
+        if self.cov_type == "cluster" and len(self.clusterings) == 2:
+            return "two-way"
+        return self.cov_type if self.is_robust else "ordinary"
+
+    def _dispersion(self) -> str:
+        if self.name == "NegativeBinomial":
+            return "fixed" if self.model.loglike_method == "geometric" else "estimated"
+        if self.name not in ("GLM", "GEE"):
+            is_estimated = self.family == "gaussian" and self.cov_type == "nonrobust"
+            return "estimated" if is_estimated else "fixed"
+        scale, df = float(self.fit.scale), self.fit.df_resid
+        if scale == 1 and self.family in _COUNTS:
+            return "fixed"
+        if self.name == "GEE" or not math.isfinite(scale):
+            return "estimated"
+        squares = self.frequencies * self.residuals**2
+        # statsmodels' own estimate leaves out a binomial outcome's numbers of trials.
+        if np.isclose(scale * df, [squares.sum(), (squares / self.trials).sum()], 1e-6, 0).any():
+            return "estimated"
+        return "deviance" if math.isclose(scale * df, self.fit.deviance, rel_tol=1e-6) else "fixed"
+
+    def _kinds_of_weights(self) -> str:
+        kinds = {
+            "precision": self.precisions != 1,
+            "frequency": self.frequencies != 1,
+            "fractional-frequency": self.frequencies % 1 != 0,
+            "trials": self.trials != 1,
+        }
+        return " ".join(kind for kind, rows in kinds.items() if rows.any())
 
     @property
     def is_linear(self) -> bool:
         """Whether the design fixes the correlations, and the statistics are exactly t or z."""
-        is_normal = (self.family, self.link) == ("gaussian", "identity")
-        return is_normal and self.name not in ("MixedLM", "GEE") and not self.is_robust
+        return self.traits.family == "gaussian/identity" and self.traits.errors == "ordinary"
 
     @property
     def has_falling_link(self) -> bool:
@@ -87,156 +159,133 @@ class ModelFit:
         return self.name in ("GLM", "GEE") and self.model.family.link.deriv(np.array([0.5]))[0] < 0
 
     @property
-    def estimates_scale(self) -> bool:
-        """Whether its standard errors hold an estimated variance or dispersion."""
-        if (scale := getattr(self.model, "scaletype", None)) is not None:
-            return isinstance(scale, str)
-        return self.family not in _RATIOS and not self.cov_type.startswith("fixed")
+    def estimates_dispersion(self) -> bool:
+        return self.traits.dispersion not in ("", "fixed")
 
     @property
     def df(self) -> float:
         """A linear model's estimated variance calls for t, whatever the fit's `use_t` says."""
-        if self.is_linear and self.estimates_scale:
+        if self.is_linear and self.estimates_dispersion:
             return float(self.fit.df_resid)
-        return _stated_df(self.fit)
+        return stated_df(self.fit)
 
-    def basis(self) -> Basis:
-        scale = Scale("link", self.link)
-        if self.link == "logit":
-            scale = Scale("log_odds")
-        elif self.link == "log":
-            scale = Scale(_RATIOS.get(self.family, "log_mean"))
-        elif self.link == "identity":
-            scale = Scale("proportions" if self.family == "binomial" else "adjusted_means")
-        source = self.words
-        if isinstance(formula := getattr(self.model, "formula", None), str):
-            source += f" ({printable(' '.join(formula.split()))})"
-        if self.is_robust:
-            errors = _ROBUST_WORDS.get(self.cov_type, f"robust ({self.cov_type})")
-            source += f" with {errors} standard errors"
-        if self.is_linear:
-            spread = (
-                "whose variances are as given" if self.name in ("WLS", "GLS") else "of one variance"
-            )
-            return Basis(
-                f"that the model holds, with normal errors {spread}",
-                False,
-                "linear",
-                scale,
-                source,
-            )
-        assumption = "that the model holds and the sample is large"
-        return Basis(assumption, True, "wald", scale, source)
+    @property
+    def covariance_factor(self) -> float:
+        """What turns the fit's covariance into that of Pearson's dispersion, trials included."""
+        is_of_trials = self.name == "GLM" and (self.trials != 1).any()
+        if not (is_of_trials and self.traits.dispersion == "estimated"):
+            return 1.0
+        return float(self.fit.pearson_chi2 / self.fit.df_resid / self.fit.scale)
 
-    def weights(self) -> Floats:
-        """Each row's, whether it stands for its frequency or its precision."""
-        given = getattr(self.model, "iweights" if self.name == "GLM" else "weights", None)
-        return np.ones(len(self.model.exog)) * (1.0 if given is None else np.asarray(given))
-
-    def events(self) -> dict[str, Floats]:
-        """Each row's events, and its non-events if they are bounded; nothing for measurements."""
-        outcome, weights = np.asarray(self.model.endog, float), self.weights()
-        if self.family == "survival":
-            return {"events": np.asarray(self.model.status, float)}
-        if self.family == "binomial":
-            weights = weights * getattr(self.model, "n_trials", 1.0)
-            return {"events": weights * outcome, "non-events": weights * (1 - outcome)}
-        return {"events": weights * outcome} if self.family in _RATIOS else {}
-
+    @cached_property
     def residuals(self) -> Floats:
         """Each over the standard deviation that the model gives it, but for a common scale."""
-        if self.name in ("OLS", "WLS"):
+        if self.name in LEAST_SQUARES:
             return np.asarray(self.fit.wresid, float)
-        if self.name == "Poisson":
-            means = np.asarray(self.fit.predict(), float)
-            return np.asarray((self.model.endog - means) / np.sqrt(means), float)
-        return np.asarray(self.fit.resid_pearson, float)
+        if self.name == "GLM":
+            return np.asarray(self.fit.resid_pearson, float)
+        means = np.asarray(self.fit.fittedvalues if self.name == "GEE" else self.fit.predict())
+        if self.name == "GEE":
+            variances = self.model.family.variance(means)
+        else:  # a Poisson or geometric model
+            variances = means if self.name == "Poisson" else means * (1 + means)
+        return np.asarray((self.outcome - means) / np.sqrt(variances), float)
 
+    @property
+    def is_binary(self) -> bool:
+        """Whether each row is one trial, which ends in an event or does not."""
+        return bool(np.isin(self.outcome, (0, 1)).all() and (self.trials == 1).all())
+
+    @property
+    def sizes(self) -> Floats:
+        """How many observations each row stands for."""
+        if self.name == "GLM" and self.family == "binomial" and not self.is_binary:
+            return self.weights  # a proportion's weight is its number of trials
+        return self.frequencies * self.trials
+
+    @property
+    def exposures(self) -> Floats:
+        """In proportion to the events that each row would expect, were all rows alike."""
+        if self.family == "binomial":
+            return self.sizes
+        # statsmodels keeps the logarithm of an exposure.
+        given = (getattr(self.model, name, None) for name in ("offset", "exposure"))
+        logs = sum(np.asarray(each, float) for each in given if each is not None)
+        return self.weights * np.exp(logs if self.link == "log" else 0.0)
+
+    @cached_property
+    def events(self) -> dict[str, Floats]:
+        """Each row's events, and its non-events if they are bounded; nothing for measurements."""
+        if self.family == "survival":
+            return {"events": 1.0 * (np.asarray(self.model.status) == 1)}
+        if self.family == "binomial":
+            events = self.sizes * self.outcome
+            return {"events": events, "non-events": self.sizes - events}
+        return {"events": self.weights * self.outcome} if self.family in _COUNTS else {}
+
+    @cached_property
     def clusterings(self) -> list[Ints]:
         """Each row's cluster, in each way that the rows are clustered."""
-        given = getattr(self.fit, "cov_kwds", {}).get("groups")
-        if self.name in ("GEE", "MixedLM", "PHReg"):
+        options = getattr(self.fit, "cov_kwds", {})
+        given, time = options.get("groups"), options.get("time")
+        if self.name in ("GEE", "MixedLM") or (self.name == "PHReg" and self.is_robust):
             given = getattr(self.fit, "groups", self.model.groups)
+        elif given is None and time is not None:
+            time = np.asarray(time)
+            restarts = np.append(False, time[1:] < time[:-1])  # each begins a panel
+            given = restarts.cumsum() if self.cov_type.lower() == "hac-panel" else time
         if given is None:
             return []
         ways = np.asarray(given)
-        if ways.ndim == 2 and len(ways) != len(self.model.exog):
+        if ways.ndim == 2 and len(ways) != len(self.design):
             ways = ways.T
         return [np.unique(way, return_inverse=True)[1] for way in ways.reshape(len(ways), -1).T]
 
-    def has_converged(self, columns: list[int], errors: Floats) -> bool:
-        if self.name == "PHReg":  # it keeps no record, so see how far another step would go
-            params = np.asarray(self.fit.params)
-            step = np.linalg.pinv(self.model.hessian(params)) @ self.model.score(params)
-            return bool((np.abs(step[columns]) <= 0.01 * errors).all())
-        # Where the terms separate the outcomes, a GLM stops at huge estimates and claims success.
-        if self.family == "binomial" and np.isin(self.model.endog, (0, 1)).all():
-            with np.errstate(over="ignore"):
-                if np.allclose(self.fit.predict(), self.model.endog, atol=1e-6):
-                    return False
-        record = getattr(self.fit, "mle_retvals", None) or {}
-        return bool(record.get("converged", getattr(self.fit, "converged", True)))
+    @property
+    def strata(self) -> Ints | None:
+        """For a model whose baseline acts as an intercept: which baseline each row has."""
+        if self.name not in ("PHReg", "OrderedModel"):
+            return None
+        given = getattr(self.model, "strata", None)
+        strata = np.zeros(len(self.design)) if given is None else np.asarray(given)
+        return np.unique(strata, return_inverse=True)[1]
+
+    def basis(self) -> Basis:
+        scale, source = self._scale(), self._description()
+        if not self.is_linear:
+            assumption = "that the model holds and the sample is large"
+            return Basis(assumption, True, "wald", scale, source)
+        is_given = self.name == "GLS" or (self.precisions != 1).any()
+        spread = "whose variances are as given" if is_given else "of one variance"
+        assumption = f"that the model holds, with normal errors {spread}"
+        return Basis(assumption, False, "linear", scale, source)
+
+    def _scale(self) -> Scale:
+        if kind := _SCALES.get((self.family, self.link)):
+            is_risk = self.is_robust and self.is_binary and (self.exposures == self.weights).all()
+            return Scale("log_risk" if kind == "log_rate" and is_risk else kind)
+        if self.link == "identity":
+            return scale_of_response(self.model)
+        return Scale("log_mean") if self.link == "log" else Scale("link", self.link)
+
+    def _description(self) -> str:
+        words = self.words
+        if isinstance(formula := getattr(self.model, "formula", None), str):
+            words += f" ({printable(' '.join(formula.split()))})"
+        if self.strata is not None and self.strata.any():
+            words += f", stratified into {self.strata.max() + 1:,} strata,"
+        clusters = " and ".join(f"{way.max() + 1:,}" for way in self.clusterings if way.any())
+        if self.is_robust:
+            errors = _ROBUST_WORDS.get(self.traits.errors, f"robust ({self.cov_type})")
+            words += f" with {errors} standard errors"
+        elif self.cov_type == "naive":
+            words += " with model-based standard errors"
+        elif self.name == "GLM" and self.family in _COUNTS and self.estimates_dispersion:
+            words += " with an estimated dispersion"
+        return f"{words} for {clusters} clusters" if clusters else words.rstrip(",")
 
 
-def call_to_make(fit: Any) -> str:
-    """How to test this fit's estimates without our reading it."""
-    package, named = _package(fit), "With the coefficients to test in a list `names`, call\n    "
-    if package == "lifelines":
-        if getattr(fit, "robust", False) or getattr(fit, "cluster_col", None):
-            return (
-                "lifelines does not give the robust covariance matrix that apply_estimates "
-                "would need, so fit the model with statsmodels' phreg and its `groups`"
-            )
-        arguments = "fit.params_[names], fit.variance_matrix_, estimated=True"
-        return f"{named}butables.apply_estimates({arguments})"
-    if package == "pyfixest":
-        return (
-            f"{named}covariance = pandas.DataFrame(fit._vcov, fit.coef().index, fit.coef().index)"
-            "\n    butables.apply_estimates(fit.coef()[names], covariance, df=fit._df_t)"
-        )
-    if package != "statsmodels":
-        return "Call\n    butables.apply_estimates(estimates, covariance, df=df)"
-    try:
-        known = ModelFit(fit)
-        df, estimated = known.df, not known.is_linear
-    except UnreadableModel:
-        df, estimated = _stated_df(fit), True
-    return (
-        "With an array `contrasts` that has a row for each comparison and a column for each of the "
-        f"{np.size(fit.params)} entries of fit.params, call\n"
-        "    butables.apply_estimates(contrasts @ fit.params, contrasts @ fit.cov_params() @ "
-        f"contrasts.T, df={None if df == math.inf else f'{df:.10g}'}, estimated={estimated})"
-    )
-
-
-def _refuse_categorical_outcome(names: object) -> None:
-    """It becomes a column for each level, and the first, such as False, is taken for the event."""
-    if isinstance(names, list) and (first := re.fullmatch(r"(.+)\[([^'\"].*)\]", str(names[0]))):
-        raise ValueError(
-            f"the outcome {first[1]!r} is not numeric, so statsmodels took {first[2]} for the "
-            "event, which may reverse every sign. Code the event as 1 and the rest as 0, and fit "
-            "the model again"
-        )
-
-
-def _stated_df(fit: Any) -> float:
+def stated_df(fit: Any) -> float:
     if not getattr(fit, "use_t", False):
         return math.inf
     return float(getattr(fit, "df_resid_inference", None) or fit.df_resid)
-
-
-def _package(thing: object) -> str:
-    return type(thing).__module__.partition(".")[0]
-
-
-def _is_regularised(fit: Any) -> bool:
-    if _package(fit) != "statsmodels":
-        return False
-    model = getattr(fit, "model", None)
-    return bool(
-        type(fit).__name__.startswith(("Regularized", "L1"))
-        or getattr(fit, "regularized", False)
-        # MixedLM leaves no other trace of it than this attribute, which fit() alone sets.
-        or (type(model).__name__ == "MixedLM" and not hasattr(fit, "freepat"))
-        or getattr(model, "fe_pen", None) is not None
-    )

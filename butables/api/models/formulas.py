@@ -1,18 +1,24 @@
-"""Finding a column of groups in a model's formula, and its coding, under patsy or formulaic."""
+"""Reading a model's formula, under patsy or formulaic: its columns, codings and response."""
 
 import ast
+import math
 import re
-from collections.abc import Collection, Iterator
+import sys
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from importlib import import_module
+from types import FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from butables.support.labels import as_labels, quoted
-from butables.support.types import Floats
+from butables.api.basis import Scale
+from butables.api.models.refusals import UnreadableModel
+from butables.support.labels import quoted
+from butables.support.text import printable
+from butables.support.types import Floats, Ints
 
-
-class UnreadableModel(Exception):
-    """The cause, in a sentence. The estimates can still be given to `apply_estimates`."""
+_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 
 
 class Coding(NamedTuple):
@@ -21,99 +27,203 @@ class Coding(NamedTuple):
     matrix: Floats  # a row for each level and a column for each coefficient
 
 
-def read_coding(model: Any, term: str) -> Coding:
-    data = model.data
-    spec: Any = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
-    if not hasattr(spec, "term_slices"):
-        raise UnreadableModel("the model was not fitted from a formula, so its groups are unknown")
-    frame = getattr(data, "frame", None)
-    columns = set(frame.keys()) if hasattr(frame, "keys") else set()  # type: ignore[union-attr]
-    uses = {
-        factor: _columns_in(_code(factor), columns | {term})
-        for each in spec.term_slices
-        for factor in each.factors
-    }
-    # The factor's own spelling, such as C(dose), stands for its column.
-    named = next((used for factor, used in uses.items() if _code(factor) == term), set())
-    column = next(iter(named - {term}), term)
-    if column != term:
-        return read_coding(model, column)
-    terms = [each for each in spec.term_slices if any(term in uses[f] for f in each.factors)]
-    if not terms:
-        known = sorted(set().union(*uses.values()))
-        raise ValueError(
-            f"term is {term!r}, which is not among the model's predictors, {quoted(known)}"
-        )
-    for each in terms:
-        if len(each.factors) > 1 or len(uses[each.factors[0]]) > 1:
+class Formula:
+    """A formula is a sum of terms, each a product of factors that read columns of the data."""
+
+    def __init__(self, model: Any, term: str) -> None:
+        self.model, data = model, model.data
+        self.spec: Any = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
+        if not hasattr(self.spec, "term_slices"):
             raise UnreadableModel(
-                f"the term {_spelling(each)} is an interaction with the groups, so an arm has no "
-                "single difference from the control. Fit the model without it, or choose the "
-                "contrasts yourself"
+                "the model was not fitted from a formula, so its groups are unknown"
             )
-    if len(terms) > 1:
-        raise UnreadableModel(
-            f"{term!r} enters the model more than once, as {quoted(map(_spelling, terms))}"
-        )
-    names = list(spec.column_names[spec.term_slices[terms[0]]])
-    read = _by_patsy if hasattr(spec, "factor_infos") else _by_formulaic
-    if (found := read(spec, terms[0], len(names))) is None:
+        self._is_patsy = hasattr(self.spec, "factor_infos")
+        self._uses = {
+            factor: _columns_in(_code(factor), _names_in(model), term)
+            for each in self.spec.term_slices
+            for factor in each.factors
+        }
+        self.column = self.column_called(term)  # of groups
+        self.predictors = sorted(set().union(*self._uses.values()))
+        self.terms = [t for t in self.spec.term_slices if self.column in self.columns_of(t)]
+        if not self.terms:
+            raise ValueError(
+                f"term is {term!r}, which is not among the model's predictors, "
+                f"{quoted(self.predictors)}"
+            )
+        self.interactions = [
+            t for t in self.terms if max(len(t.factors), len(self.columns_of(t))) > 1
+        ]
+        # The columns on which an arm's difference from the control depends.
+        self.modifiers = sorted(set().union(*map(self.columns_of, self.terms)) - {self.column})
+
+    def column_called(self, name: str) -> str:
+        """A factor's own spelling, such as C(dose), stands for its column."""
+        used = next((used for factor, used in self._uses.items() if _code(factor) == name), set())
+        return min(used - {name}, default=name)
+
+    def columns_of(self, term: Any) -> set[str]:
+        return set().union(*(self._uses[factor] for factor in term.factors))
+
+    def levels_of(self, column: str) -> tuple[object, ...] | None:
+        """Those of the first categorical factor that reads this column alone."""
+        for factor in (factor for factor, used in self._uses.items() if used == {column}):
+            if self._is_patsy and self.spec.factor_infos[factor].type == "categorical":
+                return plain_labels(self.spec.factor_infos[factor].categories)
+            if not self._is_patsy and "categories" in self.spec.encoder_state[factor.expr][1]:
+                return plain_labels(self.spec.encoder_state[factor.expr][1]["categories"])
+        return None
+
+    def groups(self) -> tuple[object, ...]:
+        if (levels := self.levels_of(self.column)) is not None:
+            return levels
+        if {self.column} not in self._uses.values():
+            raise UnreadableModel(
+                f"the term {spelling(self.terms[0])} is an interaction with the groups, and "
+                f"{self.column!r} is no factor of its own. Fit it as one, or choose the contrasts"
+            )
+        name = self.column if self.column.isidentifier() else f"Q({self.column!r})"
         raise ValueError(
-            f"the term {_spelling(terms[0])} is numeric, so the model fits a trend and has no "
-            f"groups. Fit it with C({term if term.isidentifier() else f'Q({term!r})'}) in its place"
+            f"the term {spelling(self.terms[0])} is numeric, so the model fits a trend and has no "
+            f"groups. Fit it with C({name}) in its place"
         )
-    return Coding(as_labels(np.fromiter(_plain(found[0]), object)), names, found[1])
+
+    def coding(self) -> Coding:
+        """For groups that are in no interaction."""
+        if len(self.terms) > 1:
+            spellings = quoted(map(spelling, self.terms))
+            raise UnreadableModel(
+                f"{self.column!r} enters the model more than once, as {spellings}"
+            )
+        (term,), levels = self.terms, self.groups()
+        names, factor = list(self.spec.column_names[self.spec.term_slices[term]]), term.factors[0]
+        if self._is_patsy:
+            parts = [part.contrast_matrices[factor].matrix for part in self.spec.term_codings[term]]
+            return Coding(levels, names, np.hstack(parts))
+        if "contrasts" not in (state := self.spec.encoder_state[factor.expr][1]):
+            raise UnreadableModel(f"formulaic did not record how it coded {spelling(term)}")
+        matrix = state["contrasts"].get_coding_matrix(reduced_rank=len(names) < len(levels))
+        return Coding(levels, names, np.asarray(matrix, float))
+
+    def read(self, column: str) -> Any:
+        """A pandas Series. The frame is the user's own, and may have changed since the fit."""
+        values = self.model.data.frame[column]
+        is_polars = hasattr(values, "to_list") and not hasattr(values, "index")
+        return import_module("pandas").Series(values.to_list() if is_polars else values)
+
+    @cached_property
+    def fitted_rows(self) -> Ints | None:
+        """Their places in the frame, or None if it no longer holds them."""
+        names, count = _names_in(self.model), len(self.model.exog)
+        if self.column not in names:
+            return None
+        index, labels = self.read(self.column).index, self.model.data.row_labels
+        if index.is_unique and labels is not None:
+            rows = index.get_indexer(labels)
+        elif len(index) == count:
+            rows = np.arange(count)
+        else:
+            used = {*self.predictors, *_columns_in(_response(self.model), names)}
+            rows = np.flatnonzero(np.all([self.read(name).notna() for name in used], axis=0))
+        return rows if len(rows) == count and rows.min() >= 0 else None
+
+    def evaluate(self, frame: Any) -> tuple[list[str], Floats]:
+        """The columns of the terms that read only this frame's columns; NaN where they fail."""
+        terms = [
+            term
+            for term in self.spec.term_slices
+            if term in self.terms or set() < self.columns_of(term) <= set(frame)
+        ]
+        spec = self.spec.subset(terms)
+        with np.errstate(all="ignore"):
+            if self._is_patsy:
+                build = import_module("patsy").build_design_matrices
+                (matrix,) = build([spec], frame, return_type="dataframe")
+            else:  # formulaic keeps none of the user's functions and constants
+                matrix = spec.get_model_matrix(frame, _callers_names(), na_action="drop")
+        return list(matrix.columns), np.asarray(matrix.reindex(frame.index), float)
 
 
-def _by_patsy(spec: Any, term: Any, _width: int) -> tuple[Any, Floats] | None:
-    (factor,) = term.factors
-    if spec.factor_infos[factor].type != "categorical":
-        return None
-    matrices = [part.contrast_matrices[factor].matrix for part in spec.term_codings[term]]
-    return spec.factor_infos[factor].categories, np.hstack(matrices)
+def scale_of_response(model: Any) -> Scale:
+    """That of a difference in the response's means."""
+    text = printable(_response(model))
+    node = None if text in _names_in(model) else _parsed(text)
+    while isinstance(node, ast.Call) and _called(node) == "I" and node.args:
+        node = node.args[0]
+    if not isinstance(node, ast.Call | ast.BinOp | ast.UnaryOp) or _called(node) == "Q":
+        return Scale("adjusted_means")
+    # The logarithm of y + 1 gives no ratio of y's geometric means.
+    is_shifted = any(isinstance(part, ast.Add | ast.Sub) for part in ast.walk(node))
+    is_log = isinstance(node, ast.Call) and _called(node) in _BASES and len(node.args) == 1
+    if is_log and not is_shifted:
+        return Scale("logged_response", text, _BASES[_called(node)])
+    return Scale("transformed_response", text)
 
 
-def _by_formulaic(spec: Any, term: Any, width: int) -> tuple[Any, Floats] | None:
-    kind, state = spec.encoder_state[term.factors[0].expr]
-    if kind.value != "categorical":
-        return None
-    if "contrasts" not in state:
-        raise UnreadableModel(f"formulaic did not record how it coded {_spelling(term)}")
-    levels = state["contrasts"].levels
-    matrix = state["contrasts"].get_coding_matrix(reduced_rank=width < len(levels))
-    return levels, np.asarray(matrix, float)
-
-
-def _plain(levels: Any) -> Iterator[object]:
-    return (
+def plain_labels(levels: Iterable[object]) -> tuple[object, ...]:
+    return tuple(
         level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level
         for level in levels
     )
+
+
+def spelling(term: Any) -> str:
+    return ":".join(map(_code, term.factors))
+
+
+def _response(model: Any) -> str:
+    names = model.endog_names
+    return names if isinstance(names, str) else " + ".join(names)
+
+
+def _names_in(model: Any) -> set[str]:
+    frame: Any = getattr(model.data, "frame", None)
+    return set(frame.keys() if hasattr(frame, "keys") else getattr(frame, "columns", ()))
+
+
+def _callers_names() -> dict[str, Any]:
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "butables":
+        frame = frame.f_back
+    return {**frame.f_globals, **frame.f_locals} if frame else {}
 
 
 def _code(factor: Any) -> str:
     return str(factor.expr if hasattr(factor, "expr") else factor.name())
 
 
-def _spelling(term: Any) -> str:
-    return ":".join(map(_code, term.factors))
-
-
-def _columns_in(code: str, columns: Collection[str]) -> set[str]:
-    """The columns that an expression reads: as x, Q("x"), `x`, frame.x or frame["x"]."""
+def _parsed(code: str) -> ast.expr | None:
     try:
-        tree = ast.parse(re.sub(r"`([^`]*)`", lambda name: f"Q({name[1]!r})", code).strip())
-    except SyntaxError:  # formulaic drops the backticks around a name that stands alone
+        python = re.sub(r"`([^`]*)`", lambda name: f"Q({name[1]!r})", code)
+        return ast.parse(python.strip(), mode="eval").body
+    except SyntaxError:
+        return None
+
+
+def _called(node: ast.AST) -> str:
+    function = getattr(node, "func", None)
+    return str(getattr(function, "attr", getattr(function, "id", "")))
+
+
+def _columns_in(code: str, columns: set[str], term: str = "") -> set[str]:
+    """The columns that an expression reads. The groups' `term` may be held outside the frame."""
+    # formulaic drops the backticks around a name that stands alone.
+    if code in columns or (tree := _parsed(code)) is None:
         return {code}
-    called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    found: set[object] = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name) and node not in called:
-            found.add(node.id)
-        elif isinstance(node, ast.Attribute) and node not in called:
-            found.add(node.attr)
-        elif isinstance(node, ast.Subscript):
-            found.add(getattr(node.slice, "value", None))
-        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Q":
-            found.update(getattr(argument, "value", None) for argument in node.args)
-    return {name for name in found if isinstance(name, str) and name in columns}
+    return set(_names_read(tree)) & (columns | {term})
+
+
+def _names_read(node: ast.AST) -> Iterator[Any]:
+    """What may be a column in an expression: x, Q("x"), frame.x or frame["x"]."""
+    parts = list(ast.iter_child_nodes(node))
+    if isinstance(node, ast.Call):
+        if _called(node) == "Q":
+            yield from (getattr(argument, "value", None) for argument in node.args)
+        # A function's name is no column, and nor are the coding and levels that C is given.
+        owner = [node.func.value] if isinstance(node.func, ast.Attribute) else []
+        parts = [*node.args[:1]] if _called(node) == "C" else [*owner, *node.args, *node.keywords]
+    elif isinstance(node, ast.Subscript):
+        yield getattr(node.slice, "value", None)
+    yield getattr(node, "id", getattr(node, "attr", None))
+    for part in parts:
+        yield from _names_read(part)

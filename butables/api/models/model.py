@@ -1,32 +1,32 @@
 """The way in for a model that statsmodels has fitted."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
 
 from butables.api.control.groups import Groups
 from butables.api.deciding import decide_arms
-from butables.api.models.blocks import Blocks
-from butables.api.models.contrasts import choose_groups, doubt_residuals, from_contrasts
-from butables.api.models.fits import ModelFit, call_to_make
-from butables.api.models.formulas import Coding, UnreadableModel, read_coding
-from butables.api.models.least_squares import null_directions
+from butables.api.models.comparison import Comparison
+from butables.api.models.contrasts import choose_groups, from_contrasts
+from butables.api.models.design_rows import AVERAGES, DesignRows, Question, read_design_rows
+from butables.api.models.doubts import Doubts
+from butables.api.models.fits import ModelFit
+from butables.api.models.pooling import pool, pooled_basis, refuse_unlike_fits, shared_outcomes
+from butables.api.models.recipes import call_to_make
+from butables.api.models.refusals import UnreadableModel
 from butables.api.results.control_result import ControlResult
-from butables.api.small_samples import doubt_few_units, doubt_rare_events, doubt_z_tests
+from butables.api.small_samples import doubt_few_imputations
 from butables.api.statistics import Request, Statistics, read_request
+from butables.design.checks import check_choice
+from butables.design.statistics import read_df
+from butables.errors import AssumptionWarning
 from butables.methods.registry import AUTO, CONTROL
 from butables.storage.table import TablePath
-from butables.support.types import Bools, Floats, Ints
-
-_ESTIMABLE = 1e-6
-# A variance this small a share of the terms that sum to it is mostly rounding.
-_CANCELLED = 1e-10
-_EXACT_FIT = 1e-13
-# Counts are overdispersed beyond this ratio, if chance alone scatters them so widely this rarely.
-_OVERDISPERSED, _BY_CHANCE = 1.05, 0.005
+from butables.support.caller import doubts_held, warn_caller
+from butables.support.messages import Message, message_of, named
+from butables.support.types import Bools
 
 
 def against_control_from_model(
@@ -34,6 +34,9 @@ def against_control_from_model(
     term: str,
     *,
     control: object,
+    at: Mapping[str, object] | None = None,
+    average: str | None = None,
+    df: float | None = None,
     arms: object = None,
     margin: float = 0.0,
     alpha: float = 0.05,
@@ -51,15 +54,29 @@ def against_control_from_model(
 
     Parameters
     ----------
-    fit : statsmodels results
+    fit : statsmodels results, or a list of them
         A model fitted from a formula: OLS, WLS, GLS, GLM, Logit, Probit, Poisson,
-        NegativeBinomial, GEE, MixedLM or PHReg. Its `use_t` chooses between t and z tests, except
-        that a linear model with ordinary errors and an estimated variance always gets t tests.
+        NegativeBinomial, OrderedModel, GEE, MixedLM or PHReg. A list holds fits of one model to
+        imputed data sets. They are pooled by Rubin's rules, with Barnard and Rubin's degrees of
+        freedom for each arm.
     term : str
-        The name of the column of groups. It must enter the formula once, as a categorical term in
-        any coding, and in no interaction.
+        The name of the column of groups. It must enter the formula as a categorical term, in any
+        coding. If it is in an interaction, give `at` or `average`.
     control : label
         The control's label. It need not be the reference level.
+    at : dict, optional
+        Where to compare the arms: a value for columns that interact with the groups, in the
+        data's own units, such as ``{"visit": 24}``.
+    average : {"equal", "observed"}, optional
+        How to average over the other columns that interact with the groups, on the scale of the
+        linear predictor. "equal" weights each level alike and takes numbers at their mean, as R's
+        emmeans does; a number with only two values counts as a factor. "observed" averages over
+        the fitted rows.
+    df : float, optional
+        Degrees of freedom for t tests, as for a mixed or clustered model whose design gives them.
+        For a list of fits they are those of complete data. By default the fit's `use_t` chooses
+        between t and z tests, except that a linear model with ordinary errors and an estimated
+        variance always gets t tests.
     arms : list of labels, optional
         The groups to test, in this order; by default all, in the model's order. The others still
         count towards the fit.
@@ -76,7 +93,8 @@ def against_control_from_model(
     labels : sequence, optional
         A new name for each arm.
     nan_policy : {"raise", "omit"}, default "raise"
-        "omit" leaves untested an arm whose difference the model cannot estimate.
+        "omit" leaves untested an arm whose difference the model cannot estimate, or all of whose
+        rows the fit dropped.
     tables : path, optional
         A generated table for BU, in place of the shipped one.
 
@@ -92,15 +110,16 @@ def against_control_from_model(
     TableRangeError
         If the method is "bu" and the table does not cover the design.
     ValueError
-        If the term is numeric, the fit is regularised or did not converge, or an arm's difference
-        cannot be estimated. For an interaction with the groups, or another kind of model, the
-        message shows the call of `apply_estimates` to make.
+        If the term is numeric, the fit is regularised or did not converge, an arm's difference
+        cannot be estimated, or a list's fits are unlike. For an interaction that `at` and
+        `average` leave open, or another kind of model, the message shows the call to make.
 
     Warns
     -----
     AssumptionWarning
         If there are too few observations, clusters or events for the approximation, the groups'
-        variances are far apart, counts are overdispersed, or "auto" could not use BU.
+        variances are far apart, counts are overdispersed, the kind of fit is unverified, or "auto"
+        could not use BU.
 
     See Also
     --------
@@ -115,224 +134,102 @@ def against_control_from_model(
     >>> patients = trial.loc[trial.index.repeat(trial.n)]
     >>> patients["y"] = 1 * (patients.groupby("arm").cumcount() < patients.cured)
     >>> fit = smf.logit("y ~ arm", patients).fit(disp=False)
-    >>> result = against_control_from_model(fit, "arm", control="placebo")
+    >>> result = butables.against_control_from_model(fit, "arm", control="placebo")
     >>> result.labels, result.reject.tolist(), result.estimate.round(2).tolist()
     (('high', 'low'), [True, False], [0.69, 0.14])
     """
-    request = read_request(CONTROL, method or AUTO, alpha, alternative, nan_policy, tables, margin)
+    request = read_request(
+        CONTROL, method, alpha, alternative, nan_policy, tables, margin, is_model=True
+    )
     if not isinstance(term, str):
-        raise ValueError(f"term has type {type(term).__name__}; expected a column's name")
+        raise ValueError(
+            named("term") + f" has type {type(term).__name__}; expected a column's name"
+        )
+    if not (at is None or (hasattr(at, "items") and all(isinstance(k, str) for k in dict(at)))):
+        raise ValueError(named("at") + f" is {at!r}; expected a dict from columns' names to values")
+    if average is not None:
+        check_choice("average", average, AVERAGES)
+    is_list = isinstance(fit, list | tuple)
+    if is_list and len(fit) < 2:
+        raise ValueError(
+            f"fit is a list of {len(fit)}; expected a fit to each of two or more imputed data sets"
+        )
+    question = Question(term, control, {} if at is None else dict(at), average)
+    first, *rest = fit if is_list else [fit]
+    read = [_read(first, question, request)]
+    for place, other in enumerate(rest, 1):
+        try:
+            with doubts_held():  # they would repeat the first fit's
+                read.append(_read(other, question, request))
+        except ValueError as error:
+            raise ValueError(f"fit[{place}]: " + message_of(error)) from None
+    refuse_unlike_fits(read)
+
+    levels = read[0][1].levels
+    groups, places = choose_groups(levels, control, arms, labels)
+    comparisons = [
+        Comparison(fitted, rows, [rows.levels.index(levels[place]) for place in places])
+        for fitted, rows in read
+    ]
+    df = read[0][0].df if df is None else read_df(df)
+    return decide_arms(_compare(comparisons, groups, df, request), request)
+
+
+def _read(fit: Any, question: Question, request: Request) -> tuple[ModelFit, DesignRows]:
     try:
         fitted = ModelFit(fit)
-        coding = read_coding(fitted.model, term)
-        columns, codes = _locate(fitted, coding)
+        rows = read_design_rows(fitted, question)
     except UnreadableModel as cause:
         raise ValueError(f"{cause}. {call_to_make(fit)}") from None
-
     if fitted.has_falling_link and (request.sides == 1 or request.margin):
         raise ValueError(
             f"the {fitted.link} link falls as the mean rises, so a one-sided test or a margin "
             "would point the wrong way. Fit the model with the log link, or test two sides"
         )
-    if fitted.estimates_scale and (fitted.weights() == 0).any():
+    is_counted = fitted.estimates_dispersion or (fitted.is_robust and fitted.family == "gaussian")
+    if is_counted and (fitted.precisions == 0).any():
         raise ValueError(
             "some rows have weight 0. statsmodels still counts them in the degrees of freedom, so "
             "its standard errors are too small. Leave those rows out, and fit the model again"
         )
-    present = np.unique(codes[codes >= 0])  # a categorical may have levels without rows
-    groups, places = choose_groups(tuple(coding.levels[i] for i in present), control, arms, labels)
-    chosen = present[places]
-    renumbering = np.full(len(coding.levels) + 1, -1)
-    renumbering[chosen] = range(len(chosen))
-    contrasts = coding.matrix[chosen[1:]] - coding.matrix[chosen[0]]
-    statistics = _compare(fitted, groups, renumbering[codes], columns, contrasts, request)
-    return decide_arms(statistics, request)
-
-
-def _locate(fitted: ModelFit, coding: Coding) -> tuple[list[int], Ints]:
-    """The term's columns in the model, and each row's level; -1 for a row of no weight."""
-    names, count = list(fitted.model.exog_names), len(coding.levels)
-    if np.linalg.matrix_rank(np.column_stack([np.ones(count), coding.matrix])) < count:
-        raise UnreadableModel("the coding of the groups does not give each a mean of its own")
-    if not set(coding.names) <= set(names):
-        raise UnreadableModel("some of the groups' columns were dropped from the model")
-    columns = [names.index(name) for name in coding.names]
-    distinct, which = np.unique(fitted.model.exog[:, columns], axis=0, return_inverse=True)
-    matches = np.array([np.isclose(coding.matrix, row).all(axis=1) for row in distinct])
-    if (matches.sum(axis=1) != 1).any():
-        raise UnreadableModel("the model's columns do not follow the coding in its formula")
-    return columns, np.where(fitted.weights() > 0, matches.argmax(axis=1)[which.ravel()], -1)
+    return fitted, rows
 
 
 def _compare(
-    fitted: ModelFit,
-    groups: Groups,
-    member: Ints,
-    columns: list[int],
-    contrasts: Floats,
-    request: Request,
+    comparisons: list[Comparison], groups: Groups, df: float, request: Request
 ) -> Statistics:
-    """`member` holds each row's group: 0 for the control, and -1 for one that is not tested."""
-    count, rows = len(contrasts) + 1, member >= 0
-    events = {
-        noun: np.bincount(member[rows], each[rows], count) for noun, each in fitted.events().items()
-    }
-    units, noun = _independent_units(fitted, member, count)
-    faults = {
-        f"has no {noun}, so the model has no finite estimate for it": totals <= 0
-        for noun, totals in events.items()
-        if fitted.link != "identity" and (noun == "events" or fitted.link != "log")
-    }
-    if fitted.is_robust:
-        faults[f"has only one of the {noun}, so it has no robust standard error"] = units < 2
-    is_confounded = np.append(False, ~_is_estimable(fitted, columns, contrasts))
-    faults["cannot be compared with the control: other terms are confounded with it"] = (
-        is_confounded
-    )
-    is_kept = _without_faults(groups, faults, request.nan_policy)
-
-    estimates, errors, correlation = _estimate(fitted, columns, contrasts[is_kept[1:]])
-    statistics = from_contrasts(
-        groups, is_kept[1:], (estimates, errors, correlation), fitted.df, fitted.basis(), request
-    )
-    if fitted.is_robust:
-        # Outside least squares, statsmodels computes HC0 whichever of them is asked for.
-        is_hc0 = fitted.cov_type.startswith("HC") and fitted.name not in ("OLS", "WLS", "GLS")
-        cov_type = "HC0" if is_hc0 else fitted.cov_type
-        doubt_few_units(statistics, request, int(units[is_kept].min()), noun, cov_type)
-    elif fitted.name == "MixedLM":
-        doubt_z_tests(statistics, request, _df_of_mixed_model(fitted, member))
-    elif fitted.estimates_scale and fitted.df == math.inf:
-        doubt_z_tests(statistics, request, fitted.fit.df_resid)
-    if not fitted.is_robust:
-        _doubt_spread(fitted, groups, member)
-    if events:
-        _doubt_events(fitted, statistics, request, member, is_kept)
-    return statistics
+    """There is a comparison for each imputed data set, or just one."""
+    first, count = comparisons[0], len(comparisons)
+    is_kept = _without_faults(groups, comparisons, request.nan_policy)
+    each = [comparison.estimate(is_kept) for comparison in comparisons]
+    (estimates, covariance), own_df = each[0], None
+    basis = first.fitted.basis()._replace(where=first.rows.where)
+    outcomes = shared_outcomes([comparison.outcomes() for comparison in comparisons])
+    if count > 1:
+        own_df, basis = np.full((1, first.count - 1), math.nan), pooled_basis(basis, count)
+        estimates, covariance, own_df[0, is_kept[1:]] = pool(each, df)
+    errors = np.sqrt(np.diag(covariance))
+    contrasts = estimates, errors, covariance / errors / errors[:, None]
+    shared_df = df if own_df is None else math.inf
+    statistics = from_contrasts(groups, is_kept[1:], contrasts, shared_df, basis, request, outcomes)
+    statistics = statistics._replace(own_df=own_df)
+    with doubts_held() as held:
+        Doubts(first, groups, is_kept, df, statistics, request).warn()
+        if count > 1:
+            are_alike = all(np.array_equal(estimates, each[0][0]) for estimates, _ in each)
+            doubt_few_imputations(statistics, request, count, are_alike)
+    for warning in held:
+        warn_caller(warning, AssumptionWarning)
+    return statistics._replace(fit_warnings=tuple(map(str, held)))
 
 
-def _doubt_spread(fitted: ModelFit, groups: Groups, member: Ints) -> None:
-    """Ordinary standard errors are right only if the model has the variances right."""
-    rows, df = member >= 0, fitted.fit.df_resid
-    if fitted.name not in ("OLS", "WLS", "GLM", "Poisson") or df < 1:
-        return
-    if fitted.is_linear:
-        remedy = 'fit least squares with cov_type="HC3"'
-        residuals, freedom = fitted.residuals()[rows], np.ones(rows.sum())
-        doubt_residuals(groups, residuals, member[rows], freedom, df * rows.mean(), remedy)
-    elif fitted.family in ("poisson", "binomial") and not fitted.estimates_scale:
-        if np.isin(fitted.model.endog, (0, 1)).all():
-            return
-        pearson = (
-            fitted.fit.pearson_chi2 if fitted.name == "GLM" else (fitted.residuals() ** 2).sum()
-        )
-        groups.warn(
-            np.array([pearson > _OVERDISPERSED * df and chdtrc(df, pearson) < _BY_CHANCE]),
-            "overdispersion",
-            lambda _: (
-                f"the counts vary {pearson / df:.3g} times as much as the model allows, so the "
-                'error rate may be well above alpha. Fit a GLM with scale="X2", or use robust '
-                "errors or a negative binomial model"
-            ),
-        )
-
-
-def _doubt_events(
-    fitted: ModelFit, statistics: Statistics, request: Request, member: Ints, is_kept: Bools
-) -> None:
-    events = fitted.events()
-    counts, trials = (events["events"].sum(), math.inf), fitted.weights()
-    if "non-events" in events:
-        counts, trials = (counts[0], events["non-events"].sum()), sum(events.values(), 0 * trials)
-    shares = np.bincount(member + 1, trials)[1:][is_kept] / trials.sum()
-    is_survival = fitted.family == "survival"
-    coefficients = fitted.model.exog.shape[1] + (1 if is_survival else 0)  # for its baseline
-    doubt_rare_events(statistics, request, counts, shares, coefficients, is_survival)
-
-
-def _without_faults(groups: Groups, faults: dict[str, Bools], nan_policy: str) -> Bools:
-    is_kept = ~np.any(list(faults.values()), axis=0)
+def _without_faults(groups: Groups, comparisons: list[Comparison], nan_policy: str) -> Bools:
+    faults = [fault for comparison in comparisons for fault in comparison.faults().items()]
+    is_kept: Bools = ~np.any([is_faulty for _, is_faulty in faults], axis=0)
     can_go_on = is_kept[0] and is_kept[1:].any()
     if not is_kept.all() and not (can_go_on and nan_policy == "omit"):
         group = int(is_kept.argmin())
-        fault = next(words for words, is_faulty in faults.items() if is_faulty[group])
-        remedy = '. Use nan_policy="omit" to leave it untested' if can_go_on else ""
-        raise ValueError(f"{groups.name(group)} {fault}{remedy}")
-    return np.asarray(is_kept)
-
-
-def _is_estimable(fitted: ModelFit, columns: list[int], contrasts: Floats) -> Bools:
-    design = np.asarray(fitted.model.exog, float)[fitted.weights() > 0]
-    lengths = np.linalg.norm(design, axis=0)
-    lengths[lengths == 0] = 1
-    design = design / lengths
-    if fitted.name == "PHReg":  # each stratum's baseline hazard acts as an intercept
-        strata = [] if fitted.model.strata is None else [np.asarray(fitted.model.strata)]
-        design = Blocks(strata, len(design)).residuals(design)
-    scaled = contrasts / lengths[columns]
-    hidden = np.linalg.norm(scaled @ null_directions(design)[:, columns].T, axis=1)
-    return np.asarray(hidden <= _ESTIMABLE * np.linalg.norm(scaled, axis=1))
-
-
-def _estimate(
-    fitted: ModelFit, columns: list[int], contrasts: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The contrasts' estimates, standard errors and correlations."""
-    if fitted.df < 1 or (fitted.is_robust and fitted.fit.df_resid < 1):
-        raise ValueError("the model has no degrees of freedom left to estimate its variance")
-    is_used = contrasts.any(axis=0)
-    columns, contrasts = np.array(columns)[is_used].tolist(), contrasts[:, is_used]
-    try:
-        of_term = np.asarray(fitted.fit.cov_params(), float)[np.ix_(columns, columns)]
-    except ValueError:  # statsmodels could not invert the Hessian
-        of_term = np.full((len(columns), len(columns)), np.nan)
-    if np.isfinite(of_term).all() and not fitted.has_converged(
-        columns, np.abs(np.diag(of_term)) ** 0.5
-    ):
-        raise ValueError(
-            "the fit did not converge, so its estimates cannot be tested. Fit it with more "
-            "iterations or another optimiser, or simplify the model"
-        )
-    estimates = contrasts @ np.asarray(fitted.fit.params, float)[columns]
-    covariance = contrasts @ np.nan_to_num(of_term, nan=0, posinf=0, neginf=0) @ contrasts.T
-    terms = np.abs(contrasts) @ np.sqrt(np.abs(np.diag(of_term)))
-    is_sound = np.isfinite(of_term).all() and np.isfinite(estimates).all()
-    if not is_sound and fitted.name == "PHReg" and fitted.is_robust:
-        raise ValueError(
-            "the fit gives no clustered standard errors, as happens in statsmodels when a row is "
-            "censored before the first event. Such rows carry no information, so leave them out"
-        )
-    if not (is_sound and (np.diag(covariance) > _CANCELLED * terms**2).all()):
-        raise ValueError(
-            "the fit gives no usable standard errors for the groups. Leave out any terms that "
-            "others determine, and any constraint on the groups, and fit it again"
-        )
-    errors = np.sqrt(np.diag(covariance))
-    is_of_means = (fitted.family, fitted.link) == ("gaussian", "identity")
-    if is_of_means and errors.min() <= _EXACT_FIT * np.abs(fitted.model.endog).max():
-        raise ValueError("the variance is zero: the model fits the values exactly")
-    return estimates, errors, covariance / errors / errors[:, None]
-
-
-def _independent_units(fitted: ModelFit, member: Ints, count: int) -> tuple[Ints, str]:
-    """How many of them each group has, and what they are."""
-    rows = member >= 0
-    if not (clusterings := fitted.clusterings()):
-        return np.bincount(member[rows], minlength=count), "observations"
-    cells = [np.unique(clusters[rows] * count + member[rows]) for clusters in clusterings]
-    return np.min([np.bincount(c % count, minlength=count) for c in cells], axis=0), "clusters"
-
-
-def _df_of_mixed_model(fitted: ModelFit, member: Ints) -> float:
-    """Roughly those of an analysis of variance, at the level where the groups are compared."""
-    model, rows = fitted.model, member >= 0
-    clusters, count = fitted.clusterings()[0], int(member.max()) + 1
-    cells = len(np.unique(clusters[rows] * count + member[rows]))
-    seen = len(np.unique(clusters[rows]))
-    if cells == seen:  # each cluster had one treatment
-        return float(model.n_groups - count)
-    if model.k_re > 1 and seen > 1:  # a random slope may be that of the groups
-        return float(seen - 1)
-    if model.k_vc and seen > 1:  # and so may a variance component
-        return float(cells - seen - count + 1)
-    return float(len(member) - model.n_groups - model.k_fe + 1)
+        fault = next(words for words, is_faulty in faults if is_faulty[group])
+        remedy = ". Use " + named("nan_policy", "omit") + " to leave it untested"
+        raise ValueError(Message(f"{groups.name(group)} {fault}", remedy if can_go_on else ""))
+    return is_kept

@@ -5,12 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-import statsmodels.formula
 import statsmodels.formula.api as smf
 from fitted_models import DATA_SETS, data_set
 from numpy.testing import assert_allclose
 
-import butables
 from butables import against_control_from_data, against_control_from_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::butables.AssumptionWarning")
@@ -50,16 +48,6 @@ MODELS = {
     ).fit(groups=DATA.site),
 }
 REFERENCE = "C(arm, Treatment('placebo')) + x"
-
-
-@pytest.fixture(params=["patsy", "formulaic"])
-def engine(request, monkeypatch):
-    if hasattr(statsmodels.formula, "options"):
-        pytest.importorskip(request.param)
-        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
-    elif request.param == "formulaic":
-        pytest.skip("statsmodels takes formulaic from 0.15 on")
-    return request.param
 
 
 def run(fit, term="arm", control="placebo", **options):
@@ -138,20 +126,6 @@ def test_a_confounded_arm_is_refused_or_left_untested():
     assert_allclose(
         run(fit, nan_policy="omit").adjusted, [*run(fit, arms=["a", "b"]).adjusted, np.nan]
     )
-
-
-@pytest.mark.parametrize(
-    "terms",
-    ["arm * x", "arm + arm:C(died)", "arm + I(x * (arm == 'a'))", "C(arm + died.astype('str'))"],
-)
-@pytest.mark.parametrize("model", ["ols", "logit"])
-def test_an_interaction_gets_a_call_that_works(engine, model, terms):
-    fit = MODELS[model](terms)
-    with pytest.raises(ValueError, match="interaction with the groups") as caught:
-        run(fit)
-    names = {"fit": fit, "butables": butables, "contrasts": np.eye(len(fit.params))[1:3]}
-    result = eval(str(caught.value).splitlines()[-1].strip(), names)
-    assert_allclose(result.p, fit.pvalues.iloc[1:3])
 
 
 def one_arm_without(name, value=0):
