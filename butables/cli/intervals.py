@@ -23,6 +23,7 @@ class IntervalColumns:
         self._arms: dict[str, Floats] = defaultdict(lambda: np.full(size, np.nan))
         self._controls: dict[str, Floats] = defaultdict(lambda: np.full(count, np.nan))
         self.kinds: dict[int, IntervalKind] = {}  # by family
+        self._null = np.nan  # which the families share, as they do the margin
 
     def keep(self, members: Ints, positions: Ints, result: "ControlResult") -> None:
         found = result._intervals(simultaneous=self.which == "simultaneous", ratio=self.ratio)
@@ -36,13 +37,12 @@ class IntervalColumns:
             ("high", found.high),
         ):
             self._arms[name][positions] = values.ravel()
-        self._arms["null"][positions] = found.kind.null
+        self._null = found.kind.null
 
     def arms(self, positions: Ints, reject: Bools) -> dict[str, Any]:
         """`reject` has the final decisions, which a strategy may have changed."""
         columns = {name: self._arms[name][positions] for name in COLUMNS if name in self._arms}
-        null = self._arms["null"][positions]
-        disagrees = disagreeing(columns["low"], columns["high"], null, reject[positions])
+        disagrees = disagreeing(columns["low"], columns["high"], self._null, reject[positions])
         return {**columns, "interval_disagrees": disagrees}
 
     def under_control(self, family: int, columns: dict[str, Any]) -> dict[str, Any]:

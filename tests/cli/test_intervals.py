@@ -91,7 +91,9 @@ def test_a_family_that_is_not_tested_has_no_interval():
     options = f"{COUNTS} --by f --nan-policy omit {BOTH} --ratio"
     assert [f["low"] for f in report(source, options)["families"]][2:] == [[], [None]]
     assert columns(source, options)["low"][-1] == ""
-    assert text(source, options).count(": not tested\n") == 2
+    *_, armless, uncontrolled, _ = text(source, options).split("\n\n")
+    assert (armless.splitlines()[0], len(armless.splitlines())) == ("Family 3: not tested", 3)
+    assert [line.split()[0] for line in uncontrolled.splitlines()[2:]] == ["vehicle", "a"]
 
 
 def test_where_there_is_no_ratio():

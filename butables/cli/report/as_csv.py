@@ -110,8 +110,8 @@ def _added_columns(report: Report, positions: Ints, family: Ints, decimal: str) 
     # In wide data the other names say it, and the only column of a list needs no naming.
     if isinstance(families.column, str | int) and families.sheet.width > 1:
         yield "column", [guard(str(families.column))] * len(family)
-    measures = report.decisions.measures
-    ends = {e: _cells(measures[e][positions], decimal) for e in ("low", "high") if e in measures}
+    measures = report.decisions.measures.items()
+    ends = {name: _cells(v[positions], decimal) for name, v in measures if name in ("low", "high")}
     yield from _by_column(families, "", ends)
 
 

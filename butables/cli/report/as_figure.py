@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.figure import Figure
 
@@ -19,8 +19,7 @@ _ONE_LINE = 30  # characters; a forest plot wraps a longer label
 
 def draw(report: Report) -> Figure:
     if report.strategy:
-        figure: Any = report.strategy.plot().figure
-        return figure
+        return cast(Figure, report.strategy.plot().figure)
     families, decisions = report.families, report.decisions
     shown = [family for family, k in enumerate(decisions.k.tolist()) if k]
     if not shown:

@@ -45,8 +45,8 @@ def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
         yield "The correlations were estimated from the data, so the error rate is approximate.\n"
     # A block's tables are aligned together, but each experiment has a scale of its own.
     blocks = list(report.families.blocks(1 if report.of_arms else BLOCK_VALUES))
-    if report.levels:
-        blocks = [range(family, family + 1) for family in report.levels]
+    if report.levels or report.decisions.intervals:
+        blocks = [range(one, one + 1) for one in report.levels or range(len(report.families))]
     for block in progress(blocks, len(blocks), "Writing"):
         lines = _block_lines(report, block)
         while some := list(islice(lines, BLOCK_VALUES)):
@@ -97,7 +97,7 @@ def _block_lines(report: Report, block: range) -> Iterator[str]:
     labels = families.labels_at(positions) or [
         f"H{number}" for size in np.diff(edges).tolist() for number in range(1, size + 1)
     ]
-    header, *rows = _table(report, positions, labels)
+    header, *rows = _table(report, block.start, positions, labels)
     if report.decisions.intervals:  # the block is one family, under a row for its control
         edges[1] += 1
     for family, start, stop in zip(block, edges, edges[1:], strict=False):
@@ -112,16 +112,16 @@ def _long_family_lines(report: Report, family: int) -> Iterator[str]:
     for index, piece in enumerate(pieces(report.families.positions(family))):
         numbers = range(index * LONGEST_BLOCK + 1, index * LONGEST_BLOCK + len(piece) + 1)
         labels = report.families.labels_at(piece) or [f"H{number}" for number in numbers]
-        yield from _table(report, piece, labels)[index > 0 :]
+        yield from _table(report, family, piece, labels)[index > 0 :]
     if report.explain and not report.strategy:
         yield from ("", report.explanation(family))
 
 
-def _table(report: Report, positions: Ints, labels: list[str]) -> list[str]:
+def _table(report: Report, family: int, positions: Ints, labels: list[str]) -> list[str]:
+    """`positions` start in `family`, and with intervals are all its own."""
     decisions, design, kind = report.decisions, report.decisions.design, None
     columns, is_control = _numbers(report, positions), None
     if intervals := decisions.intervals:
-        family = int(np.searchsorted(report.families.starts, positions[0], "right")) - 1
         kind, labels = intervals.kinds.get(family), [str(report.control), *labels]
         columns = intervals.under_control(family, columns)
         is_control = np.arange(len(labels)) == 0

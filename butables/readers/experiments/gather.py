@@ -18,7 +18,8 @@ from butables.readers.sheet import Sheet
 from butables.readers.values.numbers import NotANumberError
 from butables.support.types import Floats, Ints
 
-Blocks, Covariates = dict[object, Ints], dict[object, Floats]
+Blocks = dict[object, Ints]
+Covariates = dict[object, Floats]
 
 
 def gather_experiments(sheet: Sheet, selection: GroupSelection, notes: list[str]) -> Experiments:
