@@ -14,7 +14,7 @@ from butables.api.results import cells, explain, tabular
 from butables.api.results.batch import map_families, methods_by_size
 from butables.api.results.explain import Family
 from butables.api.results.ties import ties_by_reason
-from butables.design.checks import check_choice, true_or_false
+from butables.design.checks import check_choice, probability, true_or_false
 from butables.methods.base import Method
 from butables.methods.registry import METHODS
 from butables.support.extras import import_extra
@@ -343,7 +343,10 @@ class Result(Designed):
         from butables.api.results.summary import Summary
 
         columns, kind = Result._columns(self), None
-        if self._has_estimates or ratio:
+        if confidence_level is not None:
+            probability("confidence_level", confidence_level)
+        true_or_false("simultaneous", simultaneous)
+        if true_or_false("ratio", ratio) or self._has_estimates:
             kind, estimate, low, high, disagrees = self._intervals(
                 confidence_level, simultaneous, ratio
             )

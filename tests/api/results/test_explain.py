@@ -83,3 +83,29 @@ def test_control_characters_in_labels_are_shown_not_obeyed():
     text = butables.apply([0.9], labels=["a\n\x1b[2Jé"]).explain()
     assert r"a\n\x1b[2Jé" in text
     assert "\x1b" not in text
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ({}, "extension to two sides and an estimated variance", "approximate"),
+        ({"alternative": "less"}, "one-sided (less) t tests", "two"),
+        ({"method": "holm"}, "pooled variance, on 57 degrees", "correlations"),
+        ({"method": "holm", "equal_var": False}, "error rate is approximate", "correlations"),
+        ({"equal_var": False}, "estimated from the data, so", "estimated variance"),
+    ],
+)
+def test_the_paragraph_is_three_sentences_that_fit_the_case(options, said, unsaid):
+    text = butables.against_control_from_stats([1, 2, 3], 1, 20, **options).methods_sentence()
+    assert said in text
+    assert unsaid not in text
+    assert text.count(". ") == 2
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_paragraph_counts_only_the_families_that_were_tested():
+    values = [[0.1, 0.2, 0.3], [None] * 3, [0.2, 0.3, 0.4]]
+    of_p = butables.apply(values, nan_policy="omit")
+    of_arms = butables.against_control_from_stats(values, 1, 9, nan_policy="omit")
+    assert "each of 2 families of 3 hypotheses" in of_p.methods_sentence()
+    assert "each of 2 families of 2 arms" in of_arms.methods_sentence()
