@@ -20,8 +20,10 @@ import butables
 COUNTS = {
     "4 groups of 100, all at 0.2": ([100] * 4, [0.2] * 4),
     "5 groups of 2,000, at 0.01 to 0.02": ([2000] * 5, [0.01, 0.01, 0.012, 0.015, 0.02]),
-    "100 at 0.6, 6 arms of 200 at 0.1": ([100] + [200] * 6, [0.6] + [0.1] * 6),
-    "200 at 0.08, 10 arms of 400 at 0.5": ([200] + [400] * 10, [0.08] + [0.5] * 10),
+    "44 at 0.6, 10 arms of 110 at 0.1": ([44] + [110] * 10, [0.6] + [0.1] * 10),
+    "300 at 0.1, 10 arms of 750 at 0.5": ([300] + [750] * 10, [0.1] + [0.5] * 10),
+    "2,400 and 10 arms of 600, all at 0.02": ([2400] + [600] * 10, [0.02] * 11),
+    "200 at 0.4, 4 arms of 200 at 0.01": ([200] * 5, [0.4] + [0.01] * 4),
     "4 groups of 30, at 0.05 to 0.2": ([30] * 4, [0.05, 0.05, 0.1, 0.2]),
 }
 # Sizes, means and standard deviations.
@@ -53,13 +55,13 @@ def covered(result, truth, ratio):
 
 
 def shares(test, data, centres, **options):
-    """Those warned, and those covered for differences and ratios: two-sided, then one-sided."""
+    """The shares warned, and covered for differences and ratios: two-sided, then the worse side."""
     centres, found = np.array(centres), []
-    for alternative in ("two-sided", "greater"):
+    truths = {False: centres[1:] - centres[0], True: centres[1:] / centres[0]}
+    for alternative in ("greater", "less", "two-sided"):
         result, warned = decided(test, *data, alternative=alternative, **options)
-        found.append(covered(result, centres[1:] - centres[0], False).mean())
-        found.append(covered(result, centres[1:] / centres[0], True).mean())
-    return [len(warned) / len(data[0]), *found]
+        found.append([covered(result, truth, ratio).mean() for ratio, truth in truths.items()])
+    return [len(warned) / len(data[0]), *found[2], *np.minimum(*found[:2])]
 
 
 def counts(rng, draws):

@@ -45,10 +45,10 @@ def plot_forest(summary: Summary, title: str, ax: Axes | None = None) -> Axes:
 
     figure = ax.figure.figure
     left = max(label.get_window_extent().width for label in ax.get_yticklabels()) / figure.dpi
-    below = 0.35 + 0.17 * (len(lines) + note_lines)
+    below = 0.42 + 0.17 * (len(lines) + note_lines)
     if is_new:
         height = (count + 0.2) * (0.13 + 0.17 * name_lines)
-        figure.set_size_inches(left + _AXIS_INCHES + right + 0.3, height + below + 0.85)
+        figure.set_size_inches(left + _AXIS_INCHES + right + 0.3, height + below + 0.8)
     elif figure.get_layout_engine() is None:  # nothing else would make room for the text
         box, (width, height) = ax.get_position(), figure.get_size_inches()
         x, y = max(box.x0, (left + 0.2) / width), max(box.y0, below / height)

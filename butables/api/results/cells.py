@@ -39,6 +39,7 @@ _FORMULAS = {
 _ADJUSTMENTS = {
     "single-step": ["the single-step max-T critical value"],
     "bonferroni": ["Bonferroni's critical value"],
+    "either": ["the single-step max-T critical value, or Bonferroni's in the largest families"],
     "none": [],
 }
 

@@ -17,7 +17,7 @@ from butables.support.messages import Advice, Message, named
 from butables.support.types import Bools, Floats
 
 # What makes a family's intervals hold together, if anything does.
-Adjustment = Literal["single-step", "bonferroni", "none"]
+Adjustment = Literal["single-step", "bonferroni", "either", "none"]
 # "wald" is the estimate and a multiple of its standard error, on the scale of the test.
 Formula = Literal["wald", "newcombe", "mover", "fieller"]
 
@@ -161,7 +161,10 @@ def _critical_values(
     if adjustment == "single-step":
         critical, is_bonferroni = single_step_values(statistics.null, t, alpha)
         critical = critical[:, None]
-        adjustment = "bonferroni" if is_bonferroni.any() else adjustment
+        if is_bonferroni.any():
+            adjustment = (
+                "bonferroni" if is_bonferroni[statistics.tested_families].all() else "either"
+            )
     else:
         tests = np.count_nonzero(~np.isnan(t), axis=1, keepdims=True)
         shares = tests if adjustment == "bonferroni" else np.ones(tests.shape)

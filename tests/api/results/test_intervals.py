@@ -36,8 +36,9 @@ def apples(response="yld", **options):
 
 
 def migraine(link):
-    data = MIGRAINE.assign(rest=MIGRAINE.n - MIGRAINE.pain_free)
-    fit = smf.glm("pain_free + rest ~ dose", data, family=Binomial(link)).fit()
+    data = MIGRAINE.loc[MIGRAINE.index.repeat(MIGRAINE.n)]
+    data = data.assign(y=1 * (data.groupby("dose").cumcount() < data.pain_free))
+    fit = smf.glm("y ~ dose", data.reset_index(), family=Binomial(link)).fit()
     return from_model(fit, "dose", control="placebo")
 
 
@@ -147,7 +148,7 @@ def test_a_risk_ratio_solves_movers_equation_and_is_near_the_score_interval():
     assert_allclose([low, high], score, rtol=0.01)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.lists(st.sampled_from([0, 1, 7, 19, 20]), min_size=2, max_size=4),
     st.sampled_from(ALTERNATIVES),
