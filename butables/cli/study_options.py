@@ -38,14 +38,15 @@ def study_options(command: Command) -> Command:
         click.option(
             "--effect-power",
             type=float,
-            help="Set the true effect so that Bonferroni has this power.",
+            help="Set the true effect so that Bonferroni has this power.  [default: none]",
         ),
         click.option(
             "--false-nulls",
             metavar="LIST",
             callback=_parse_false_nulls,
             help="Numbers of false nulls, ranges of them, and mix for a random number, "
-            "as in 0:3,10,mix.",
+            "as in 0:3,10,mix.  [default: 0, 1, K/2, K and mix; or 0 and K if each arm or "
+            "correlated test has its own effect]",
         ),
         click.option(
             "--mix-share",
@@ -54,20 +55,27 @@ def study_options(command: Command) -> Command:
             show_default=True,
             help="The chance that each null is false in the setting mix.",
         ),
-        click.option("--rho", type=float, default=0.0, help="Correlation between any two tests."),
+        click.option(
+            "--rho",
+            type=float,
+            default=0.0,
+            show_default=True,
+            help="Correlation between any two tests.",
+        ),
         click.option(
             "--sizes",
             metavar="LIST",
             callback=_parse_sizes,
             is_eager=True,  # -k is read after it
-            help="Simulate arms against one control: its size, then each arm's, with commas.",
+            help="Simulate arms against one control: its size, then each arm's, with commas.  "
+            "[default: none]",
         ),
         click.option(
             "--difference",
             metavar="DIFFERENCE",
             callback=_parse_effect,
             help="With --sizes: an arm's true mean less the control's, in standard deviations; "
-            "or one for each arm, with commas.",
+            "or one for each arm, with commas.  [default: none]",
         ),
         numbers_option(
             "--rates", help="With --sizes: each group's true event rate, the control's first."
@@ -75,7 +83,8 @@ def study_options(command: Command) -> Command:
         click.option(
             "--margin",
             type=float,
-            help="With --difference or --rates: the difference under the null hypothesis.",
+            help="With --difference or --rates: the difference under the null hypothesis.  "
+            "[default: 0]",
         ),
         alternative_option("With --sizes: greater looks for arms above the control."),
         click.option(
@@ -109,9 +118,10 @@ def methods_option(default: Sequence[str], shown: str = "") -> Callable[[Command
     )
 
 
-def numbers_option(*names: str, help: str) -> Callable[[Command], Command]:
+def numbers_option(*names: str, help: str, default: str = "none") -> Callable[[Command], Command]:
     """Takes numbers with commas between them, passed as a list, or else None."""
-    return click.option(*names, metavar="LIST", callback=_parse_numbers, help=help)
+    shown = f"{help}  [default: {default}]"
+    return click.option(*names, metavar="LIST", callback=_parse_numbers, help=shown)
 
 
 def run_study(**arguments: Any) -> Study:

@@ -1,6 +1,8 @@
 """A plan's power against the size of its groups."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -14,36 +16,45 @@ from butables.plots.style import (
     tidy,
     typeset,
 )
-from butables.simulation.planning.plan import Plan
-from butables.simulation.planning.wording import GOAL_WORDS, allocation, settings
+from butables.plots.text import set_literal
 
-_TRUTH_WORDS = {
-    "as planned": "as planned",
-    "only the best works": "only the best arm works",
-    "all are as good": "all arms are as good as the best",
-}
+_TITLE_WIDTH = 80
 
 
-def plot_plan(
-    plan: Plan, sizes: Sequence[int], curves: Mapping[str, Sequence[float]], ax: Axes | None
-) -> Axes:
-    """`curves` holds the power at each of `sizes`, for some of the plan's truths."""
+class PowerCurves(NamedTuple):
+    sizes: Sequence[int]
+    # At each size, under each truth's name. A truth that repeats an earlier one has None.
+    powers: Mapping[str, Sequence[float] | None]
+    planned: tuple[int, float]  # the size, and its power
+    target: float
+    size_label: str
+    power_label: str
+    headings: Sequence[str]  # may hold the user's labels
+    method: str
+    settings: str
+
+
+def plot_plan(curves: PowerCurves, ax: Axes | None) -> Axes:
     if ax is None:
         ax = new_figure(7.0, 4.5).add_subplot()
-    size = plan.sizes[1]
-    ax.axhline(plan.target, color=GREY, linewidth=0.8)
-    ax.vlines(size, 0, plan.power, color=GREY, linewidth=0.8)
-    for index, (truth, words) in enumerate(_TRUTH_WORDS.items()):
-        if truth in curves:
+    size, power = curves.planned
+    ax.axhline(curves.target, color=GREY, linewidth=0.8)
+    ax.vlines(size, 0, power, color=GREY, linewidth=0.8)
+    for index, (truth, powers) in enumerate(curves.powers.items()):
+        if powers is not None:
             colour, line = SERIES_COLOURS[index], SERIES_LINES[index]
-            ax.plot(sizes, curves[truth], color=colour, linestyle=line, label=words)
-    ax.plot(size, plan.power, "o", color=SERIES_COLOURS[0], label=f"{size:,}: {plan.power:.3f}")
-    ax.set(xlim=(0, None), ylim=(0, 1.02), xlabel="Subjects in each arm")
-    ax.set_ylabel(f"Power {GOAL_WORDS[plan.goal]}")
+            ax.plot(curves.sizes, powers, color=colour, linestyle=line, label=truth)
+    ax.plot(size, power, "o", color=SERIES_COLOURS[0], label=f"{size:,}: {power:.3f}")
+    ax.set(xlim=(0, None), ylim=(0, 1.02), xlabel=curves.size_label, ylabel=curves.power_label)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    title = f"{allocation(plan)}\n{printed_name(plan.method)}, {typeset(settings(plan))}"
-    ax.set_title(title, fontsize="medium")
+    design = f"{printed_name(curves.method)}, {typeset(curves.settings)}"
+    lines = [
+        line
+        for text in (*curves.headings, design)
+        for line in textwrap.wrap(text, _TITLE_WIDTH, max_lines=2, placeholder=" …")
+    ]
+    set_literal(ax.set_title(" ", fontsize="medium"), *lines, limit=_TITLE_WIDTH)
     ax.legend(loc="lower right", fontsize="small", framealpha=1)
     tidy(ax)
     return ax

@@ -1,7 +1,8 @@
 """The simulated families when arms share a control: normal groups, or binomial ones."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -14,16 +15,24 @@ from butables.api.control.groups import read_design
 from butables.api.results.result import Result
 from butables.design.checks import probability
 from butables.design.statistics import orient
-from butables.errors import TableRangeError
+from butables.errors import FamilyWarning, TableRangeError
+from butables.methods.registry import AUTO
 from butables.simulation.contenders import Contender
 from butables.simulation.scenario import Block, SignedTests, labels_of, read_each, streams
 from butables.simulation.study import Effect, Study
-from butables.support.caller import doubts_held
+from butables.support.caller import doubts_held, warn_caller
 from butables.support.labels import is_labelled, matching_order, unmatched
+from butables.support.messages import named
 from butables.support.types import Floats, Labels, Rng
 
 ArmsStudy = Study  # as older pickles name it
 _ERROR_NODES = np.linspace(-7, 7, 561)
+# Labels that mean the control, and further words that suggest it in an arm without an effect.
+_CONTROL_LABELS = {"control", "controls", "ctrl", "ctl", "placebo", "vehicle", "sham", "untreated"}
+_CONTROL_WORDS = _CONTROL_LABELS | {
+    *("baseline", "reference", "ref", "comparator", "usual", "standard", "soc", "saline", "mock"),
+    *("current", "original", "default", "holdout", "none", "wt", "0"),
+}
 
 
 @dataclass(frozen=True)
@@ -39,10 +48,15 @@ class ArmsScenario(SignedTests):
     def own_effect(self) -> Effect | None:
         if self.difference is None:
             return None
-        errors = np.sqrt(1 / np.array(self.sizes[1:]) + 1 / self.sizes[0])
+        variances = 1 / self.precisions()
+        errors = np.sqrt(variances[1:] + variances[0])
         return tuple(
             orient((np.array(self.difference) - self.margin) / errors, self.alternative).tolist()
         )
+
+    def precisions(self) -> Floats:
+        """One over the variance of each group's estimate."""
+        return np.array(self.sizes, dtype=float)
 
     def numerators(self, noise: Rng, rows: int) -> Floats:
         return self._contrasts(noise.standard_normal((rows, self.k + 1)))
@@ -71,7 +85,7 @@ class ArmsScenario(SignedTests):
         )
 
     def facts(self, effect: Effect) -> dict[str, Any]:
-        loadings, pairs = self._loadings(), self.k * (self.k - 1)
+        loadings, pairs = self.loadings(), self.k * (self.k - 1)
         rho = float(loadings.sum() ** 2 - loadings @ loadings) / pairs if pairs else 0.0
         own = {
             "rho": rho,
@@ -81,11 +95,11 @@ class ArmsScenario(SignedTests):
         }
         return super().facts(effect) | own
 
-    def _loadings(self) -> Floats:
-        return np.array(loadings_of(np.array(self.sizes, dtype=float)))
+    def loadings(self) -> Floats:
+        return np.array(loadings_of(self.precisions()))
 
     def _contrasts(self, errors: Floats) -> Floats:
-        loadings = self._loadings()
+        loadings = self.loadings()
         return loadings * errors[:, :1] + np.sqrt(1 - loadings**2) * errors[:, 1:]
 
 
@@ -124,7 +138,8 @@ class RatesScenario(ArmsScenario):
         if self.margin and str(method).lower() == "step-up-dunnett":
             raise ValueError(
                 "step-up-dunnett needs one known correlation between the arms, and with a margin "
-                "their correlations are estimated from the counts; use step-down-dunnett"
+                "their correlations are estimated from the counts; use "
+                + named("method", "step-down-dunnett")
             )
         try:
             with doubts_held():  # a doubt about one simulated family says nothing of the design
@@ -142,8 +157,9 @@ class RatesScenario(ArmsScenario):
                 raise
             raise TableRangeError(
                 "with a margin the arms' correlations are estimated from the counts, and in some "
-                "simulated studies they lie beyond BU's table. Use the method auto, which decides "
-                "those by step-down-dunnett, as the analysis does by default"
+                "simulated studies they lie beyond BU's table. Use "
+                + named("method", AUTO)
+                + ", which decides those by step-down-dunnett, as the analysis does by default"
             ) from error
 
     def _events(self, errors: Floats, rates: tuple[float, ...]) -> Floats:
@@ -167,7 +183,7 @@ def read_rates(rates: Any, count: int | None, labels: Labels, margin: float) -> 
     given = np.ravel(read_each("rates", rates, None)).tolist()
     if len(given) < 2 or count not in (None, len(given)):
         raise ValueError(
-            f"rates has {len(given)} entries; expected {count or 'two or more'}: "
+            named("rates") + f" has {len(given)} entries; expected {count or 'two or more'}: "
             "the control's, then each arm's"
         )
     order = matching_order(labels, labels_of("rates", rates), "rates") or range(len(given))
@@ -189,3 +205,26 @@ def read_groups(
         control = (unmatched(labels, arms) or labels)[0]
         groups, labels = read_design(sizes, k, tuple(unmatched(labels, [control])))
     return tuple(map(int, groups)), labels
+
+
+def doubt_control_among_arms(
+    name: str, arms: Labels, control: object, differences: Sequence[float] = ()
+) -> None:
+    """Warn if the argument `name` has an arm whose label suggests that it is the control."""
+
+    def words(label: object) -> set[str]:
+        return set(re.findall(r"[a-z]+|\d+(?:\.\d+)?", str(label).lower()))
+
+    if control is not None and words(control) & _CONTROL_WORDS:
+        return
+    for place, label in enumerate(arms or ()):
+        is_idle = control is None and bool(differences) and differences[place] == 0
+        if str(label).strip().lower() in _CONTROL_LABELS or (
+            is_idle and words(label) & _CONTROL_WORDS
+        ):
+            remedy: str = "leave it out of " + named(name) + ", which lists only the arms"
+            if control is not None:
+                remedy = f"put it first, since {control!r} was taken for the control"
+            taken = f"{label!r} was counted as one of {len(arms or ())} arms, besides the control"
+            warn_caller(taken + ". If it is the control, " + remedy, FamilyWarning)
+            return

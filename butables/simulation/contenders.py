@@ -9,6 +9,7 @@ from typing import Any
 from butables.api.pvalues import apply
 from butables.api.results.result import Result
 from butables.methods.registry import METHODS, P_VALUES, methods_for
+from butables.support.messages import named
 from butables.support.types import Floats
 
 MethodSpec = str | Mapping[str, Any]
@@ -38,7 +39,7 @@ def read_contenders(
     """Read the caller's methods. `design` fills in what a calibrated method leaves unsaid."""
     specs = [methods] if isinstance(methods, str | Mapping) else list(methods)
     if not specs:
-        raise ValueError("methods is empty; name at least one")
+        raise ValueError(named("methods") + " is empty; name at least one")
     contenders = tuple(_read_contender(spec, design) for spec in specs)
     label, uses = Counter(contender.label for contender in contenders).most_common(1)[0]
     if uses > 1:

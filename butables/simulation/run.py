@@ -26,9 +26,11 @@ from butables.simulation.tally import Tally
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.table import TablePath, load_table
 from butables.support.labels import is_labelled, matching_order
+from butables.support.messages import listed, named
 from butables.support.types import Bools, Floats
 
 Numbers = Sequence[float] | Mapping[Any, float]
+_TRUTHS = ("difference", "rates", "effect", "effect_power")
 
 
 def simulate(
@@ -132,13 +134,14 @@ def simulate(
 
     Examples
     --------
-    >>> study = simulate(5, effect=2, false_nulls=[0, 3], methods=["hommel", "holm"])
+    >>> import butables
+    >>> study = butables.simulate(5, effect=2, false_nulls=[0, 3], methods=["hommel", "holm"])
     >>> round(study["holm", 0].fwer, 2), study["hommel", 3].gain > 0
     (0.05, True)
 
     Three arms of 30 against a control of 50, of which two work:
 
-    >>> study = simulate(sizes=[50, 30, 30, 30], difference=[0.7, 0.6, 0], runs=10_000)
+    >>> study = butables.simulate(sizes=[50, 30, 30, 30], difference=[0.7, 0.6, 0], runs=10_000)
     >>> study["bu", 2].tpr > study["step-down-dunnett", 2].tpr > study["dunnett", 2].tpr
     True
     """
@@ -203,9 +206,17 @@ def simulate(
 def _normal_tests(k: int | None, rho: float, of_arms: dict[str, Any]) -> Scenario:
     for name, value in of_arms.items():
         if value is not None:
-            raise ValueError(f"{name} is for arms that share a control; give the groups' sizes")
+            raise ValueError(
+                named(name) + " is for arms that share a control; give " + named("sizes")
+            )
     if k is None:
-        raise ValueError("give k, the sizes of a control and its arms, or a correlation table")
+        raise ValueError(
+            "give "
+            + named("k")
+            + ", the "
+            + named("sizes")
+            + " of a control and its arms, or a correlation table"
+        )
     return NormalTests(k, number_within("rho", rho, -1 / max(k - 1, 1), 1, ends=True))
 
 
@@ -213,29 +224,47 @@ def _shared_control(
     k: int | None, sizes: Any, effect: Any, of_arms: dict[str, Any], others: dict[str, Any]
 ) -> tuple[Scenario, Effect | None]:
     """The scenario, and `effect` in the order of its arms."""
-    from butables.simulation.arms import ArmsScenario, RatesScenario, read_groups, read_rates
+    from butables.simulation.arms import (
+        ArmsScenario,
+        RatesScenario,
+        doubt_control_among_arms,
+        read_groups,
+        read_rates,
+    )
 
-    _refuse_given(others, "sizes, which fix", "difference, rates, effect or effect_power")
+    _refuse_given(others, named("sizes") + ", which fix", _TRUTHS)
     df, alternative, difference, rates, margin = of_arms.values()
     alternative = "two-sided" if alternative is None else alternative
     read_sides(alternative)
     if margin is not None and difference is None and rates is None:
-        raise ValueError("margin needs difference or rates, whose units it has")
+        raise ValueError(
+            named("margin")
+            + " needs "
+            + listed(map(named, ["difference", "rates"]), "or")
+            + ", whose units it has"
+        )
     margin = 0.0 if margin is None else number_within("margin", margin, -np.inf, np.inf, ends=False)
-    named = ("effect", effect) if difference is None else ("difference", difference)
-    groups, labels = read_groups(sizes, k, *named)
+    truth = ("effect", effect) if difference is None else ("difference", difference)
+    groups, labels = read_groups(sizes, k, *truth)
     k, arms = len(groups) - 1, labels and labels[1:]
+    doubt_control_among_arms("sizes", arms, labels and labels[0])
     if effect is not None:
         effect = read_each("effect", effect, k, arms)
     if rates is not None:
         if difference is not None or df is not None:
-            raise ValueError("difference and df are for means, and do not go with rates")
+            raise ValueError(
+                listed(map(named, ["difference", "df"]))
+                + " are for means, and do not go with "
+                + named("rates")
+            )
         rates = read_rates(rates, k + 1, labels, margin)
         return RatesScenario(k, np.inf, alternative, groups, None, margin, rates), effect
     if difference is not None:
         difference = read_each("difference", difference, k, arms)
     if df is None and (df := sum(groups) - len(groups)) == 0:
-        raise ValueError("every group has one observation; give df=inf for a known variance")
+        raise ValueError(
+            "every group has one observation; give " + named("df", np.inf) + " for a known variance"
+        )
     return ArmsScenario(k, read_df(df), alternative, groups, difference, margin), effect
 
 
@@ -254,21 +283,23 @@ def _in_table_order(effect: Any, tables: TablePath | None) -> Any:
 def _correlated(k: int | None, tables: TablePath, effect: Any, others: dict[str, Any]) -> Scenario:
     from butables.simulation.generated_matrix import MatrixScenario
 
-    _refuse_given(others, "this table, which fixes", "effect or effect_power")
+    _refuse_given(others, "this table, which fixes", ["effect", "effect_power"])
     entry, null = first_design(load_table(tables))
     if k not in (None, entry.k):
-        raise ValueError(f"k is {k}, but the table's correlation matrix is for {entry.k} tests")
+        raise ValueError(
+            named("k") + f" is {k}, but the table's correlation matrix is for {entry.k} tests"
+        )
     own = None if effect is None else read_each("effect", effect, entry.k)
     return MatrixScenario(entry.k, null.df, null.alternative, null, tables, own)
 
 
-def _refuse_given(options: dict[str, Any], fixer: str, truth: str) -> None:
+def _refuse_given(options: dict[str, Any], fixer: str, truths: Sequence[str]) -> None:
     defaults = {"objective": "mix", "prior": DEFAULT_PRIOR, "rho": 0.0}
     for name, value in options.items():
         if value is not None and (name not in defaults or value != defaults[name]):
             raise ValueError(
-                f"{name} does not go with {fixer} the correlation and BU's design. "
-                f"Set the truth with {truth}"
+                named(name) + " does not go with " + fixer + " the correlation and BU's design. "
+                "Set the truth with " + listed(map(named, truths), "or")
             )
 
 
@@ -278,11 +309,13 @@ def _true_effect(
     k, one_tail = scenario.k, shared.alpha / scenario.sides
     if (own := scenario.own_effect()) is not None:
         if effect is not None or effect_power is not None:
-            raise ValueError("give only one of difference, rates, effect and effect_power")
+            raise ValueError("give only one of " + listed(map(named, _TRUTHS)))
         return own
     if effect_power is not None:
         if effect is not None:
-            raise ValueError("give effect or effect_power, not both")
+            raise ValueError(
+                "give " + listed(map(named, ["effect", "effect_power"]), "or") + ", not both"
+            )
         effect = effect_at_power("effect_power", effect_power, one_tail, k)
     elif effect is None:
         effect = shared.theta or effect_at_power("power", shared.design_power, one_tail, k)

@@ -17,6 +17,7 @@ from butables.design.statistics import read_sides
 from butables.simulation.contenders import Contender
 from butables.simulation.study import Effect, Setting
 from butables.support.labels import matching_order
+from butables.support.messages import named
 from butables.support.types import Bools, Floats, Labels, Rng
 
 MAX_STUDY_K = 1_000_000
@@ -103,9 +104,11 @@ class NormalTests(Scenario):
 
     def decide(self, contender: Contender, families: Floats, alpha: float) -> Result:
         if "dunnett" in str(method := contender.options["method"]).lower():
-            raise ValueError(f"{method} is for arms that share a control; give the groups' sizes")
+            raise ValueError(f"{method} is for arms that share a control; give " + named("sizes"))
         if "max-t" in str(method).lower():
-            raise ValueError(f"{method} needs tables: one generated for a correlation matrix")
+            raise ValueError(
+                f"{method} needs " + named("tables") + ": one generated for a correlation matrix"
+            )
         return contender.apply(families, alpha)
 
     def facts(self, effect: Effect) -> dict[str, Any]:
@@ -164,9 +167,11 @@ def read_each(name: str, given: Any, k: int | None, labels: Labels = None) -> Ef
     if np.ndim(values) == 0:
         return number_within(name, values, -math.inf, math.inf, ends=False)
     if np.ndim(values) > 1:
-        raise ValueError(f"{name} has {np.ndim(values)} dimensions; expected a list of numbers")
+        raise ValueError(
+            named(name) + f" has {np.ndim(values)} dimensions; expected a list of numbers"
+        )
     if k not in (None, len(values)):
-        raise ValueError(f"{name} holds {len(values)} values; expected one, or K = {k}")
+        raise ValueError(named(name) + f" holds {len(values)} values; expected one, or K = {k}")
     numbers = [number_within(name, value, -math.inf, math.inf, ends=False) for value in values]
     order = matching_order(labels, labels_of(name, given), name)
     return tuple(numbers if order is None else (numbers[place] for place in order))
@@ -192,5 +197,7 @@ def read_false_nulls(false_nulls: Any, k: int) -> tuple[Setting, ...]:
         for value in (false_nulls if several else [false_nulls])
     ]
     if not settings:
-        raise ValueError('false_nulls is empty; expected numbers of false nulls, or "mix"')
+        raise ValueError(
+            named("false_nulls") + ' is empty; expected numbers of false nulls, or "mix"'
+        )
     return tuple(dict.fromkeys(settings))

@@ -18,11 +18,24 @@ Effect = float | tuple[float, ...]
 
 
 class Estimate(NamedTuple):
-    """One method in one setting. Each `_se` is a standard error over families.
+    """What a `Study` found for one method in one setting.
 
-    `false_nulls` is the number of nulls that were false, or "mix". `tpr` is the share of them that
-    were rejected, and NaN where there are none. `gain` is `tpr` less that of the study's last
-    method, on the same families.
+    Attributes
+    ----------
+    method : str
+        The method's label.
+    false_nulls : int or "mix"
+        The number of nulls that were false.
+    fwer : float
+        The share of families in which a true null was rejected.
+    tpr : float
+        The share of false nulls that were rejected; NaN where there are none.
+    any_discovery : float
+        The share of families in which anything was rejected.
+    gain : float
+        `tpr` less that of the study's last method, on the same families.
+    fwer_se, tpr_se, any_discovery_se, gain_se : float
+        The standard errors of those four, over families.
     """
 
     method: str

@@ -1,4 +1,4 @@
-"""`butables sample-size`: the smallest groups that reach a goal for power."""
+"""`butables sample-size`: the smallest groups, or effect, that reach a goal for power."""
 
 import textwrap
 from collections.abc import Callable
@@ -11,6 +11,7 @@ import click
 from butables.cli.certificates import Certificates
 from butables.cli.destinations import Output, check_destinations
 from butables.cli.emit import say
+from butables.cli.flags import spelled
 from butables.cli.options import (
     alpha_option,
     alternative_option,
@@ -22,12 +23,33 @@ from butables.cli.progress import progress_bar
 from butables.cli.study_options import numbers_option, seed_option
 from butables.methods.registry import AUTO, CONTROL, METHODS, P_VALUES, methods_for
 from butables.support.caller import doubts_held
+from butables.support.messages import named
 from butables.support.text import align
 
 if TYPE_CHECKING:
     from butables.simulation.planning.plan import Plan
 
 _GOALS = ("each", "any", "all", "average")
+_FOR_SAMPLE_SIZE = (
+    "difference",
+    "rates",
+    "hazard_ratios",
+    "event_rate",
+    "allocation",
+    "control_ratio",
+)
+_FOR_DETECTABLE_EFFECT = ("sizes", "pattern", "rate")
+# These follow the keys of version 1.1.0.
+_LATER_KEYS = (
+    "allocation",
+    "dropout",
+    "analysed",
+    "hazard_ratios",
+    "event_rate",
+    "events",
+    "pattern",
+    "lift",
+)
 # Each method's plan, or why it has none.
 Comparison = dict[str, "Plan | str"]
 
@@ -43,6 +65,28 @@ Comparison = dict[str, "Plan | str"]
 @numbers_option(
     "--rates", help="For events: each group's true rate, the control's first, with commas."
 )
+@numbers_option(
+    "--hazard-ratios",
+    help="For survival times: each arm's hazard over the control's, with commas; 1 if it does not "
+    "work.",
+)
+@click.option(
+    "--event-rate",
+    type=float,
+    help="With --hazard-ratios: the chance that a control has the event during follow-up.  "
+    "[default: none]",
+)
+@numbers_option(
+    "--sizes", help="Find the effect that groups of these sizes detect. The control's is first."
+)
+@numbers_option(
+    "--pattern",
+    help="With --sizes: the arms' effects relative to one another.",
+    default="only the smallest arm works",
+)
+@click.option(
+    "--rate", type=float, help="With --sizes, for events: the control's true rate.  [default: none]"
+)
 @click.option("--power", default=0.8, show_default=True, help="The power to reach.")
 @click.option(
     "--goal",
@@ -54,28 +98,44 @@ Comparison = dict[str, "Plan | str"]
 @click.option(
     "--control-ratio", default=1.0, show_default=True, help="The control's size over an arm's."
 )
+@numbers_option(
+    "--allocation",
+    help="In place of --control-ratio: each group's share, the control's first.",
+    default="equal",
+)
+@click.option(
+    "--dropout", default=0.0, show_default=True, help="The share who will give no outcome."
+)
 @click.option("--known-sd", is_flag=True, help="Plan for z tests, in place of t tests.")
 @click.option(
     "--shared-control/--no-shared-control",
     default=True,
-    help="Whether the arms share one control, as by default, or each has its own.",
+    show_default=True,
+    help="Whether the arms share one control, or each has its own.",
 )
 @click.option(
     "--margin",
     default=0.0,
-    help="The difference under the null hypothesis, as for non-inferiority.",
+    show_default=True,
+    help="The difference under the null hypothesis, as for non-inferiority. "
+    "With --hazard-ratios it is a log hazard ratio.",
 )
 @alpha_option
 @alternative_option("greater looks for arms above the control.", "two-sided")
 @method_option(
     [*METHODS, AUTO],
-    "The method that will analyse the data.  [default: bu; for --rates with a --margin, auto]",
+    "The method that will analyse the data.  "
+    "[default: bu; for --hazard-ratios, or rates with a --margin, auto]",
     default=None,
 )
 @seed_option
-@click.option("--compare", is_flag=True, help="Show the size that every other method needs.")
+@click.option("--compare", is_flag=True, help="Show the plan of every other method.")
 @click.option("--explain", is_flag=True, help="Add a paragraph for a protocol.")
-@click.option("--plot", metavar="FILE", help="Draw power against size: .png, .pdf, .svg and more.")
+@click.option(
+    "--plot",
+    metavar="FILE",
+    help="Draw power against size: .png, .pdf, .svg and more.  [default: none]",
+)
 @certify_options
 @result_options
 def command(
@@ -89,30 +149,31 @@ def command(
 ) -> None:
     """Find how many subjects each group needs.
 
-    Say what each arm truly does, with --difference for means or --rates for events. The answer is
-    the smallest group that reaches --power, with the power of each arm and by each goal, and how
-    those change if only the best arm works or all are as good as it.
+    Say what each arm truly does, with --difference for means, --rates for events or --hazard-ratios
+    for survival times. The answer is the smallest group that reaches --power, with the power of
+    each arm and by each goal, and how those change if only the best arm works or all are as good
+    as it. Given --sizes instead, it finds the smallest effect that those groups detect.
 
     \b
     Examples:
       butables sample-size --difference 5,0,0 --sd 10 --compare
       butables sample-size --rates 0.3,0.45,0.4 --goal any --explain
+      butables sample-size --hazard-ratios 0.7,0.7 --event-rate 0.4 --dropout 0.1
+      butables sample-size --sizes 5000,2500,2500 --rate 0.1
     """
-    from butables.simulation.planning.entry import sample_size
-
     to = Output.checked(output, output_format, (), force=force)
     if explain and to.format == "csv":
         raise click.UsageError("--explain writes a paragraph, which CSV cannot hold.")
     check_destinations(to.path, plot, (), force=force)
     certificates = Certificates(arguments)
-    arguments = {name: value for name, value in arguments.items() if "certify" not in name}
+    planner = _planner({name: value for name, value in arguments.items() if "certify" not in name})
     with progress_bar("Planning") as progress:
-        plan = sample_size(**arguments, progress=progress)
-    comparison = _compare(plan, partial(sample_size, **arguments)) if compare else {}
+        plan = planner(progress=progress)
+    comparison = _compare(plan, planner) if compare else {}
     certificates.add(plan)
 
     if to.format == "json":
-        to.json(_json(plan, comparison, explain) | certificates.json())
+        to.json(_json(plan, comparison, explain) | certificates.json() | _later_facts(plan))
     elif to.format == "csv":
         to.csv(*_csv(plan, comparison))
     else:
@@ -127,6 +188,23 @@ def command(
     certificates.conclude(to.format)
 
 
+def _planner(arguments: dict[str, Any]) -> Callable[..., "Plan"]:
+    """The library's function for these options, with them filled in."""
+    from butables.simulation.planning.entry import detectable_effect, sample_size
+
+    is_sized = arguments["sizes"] is not None
+    for name in _FOR_SAMPLE_SIZE if is_sized else _FOR_DETECTABLE_EFFECT:
+        if arguments.pop(name) in (None, 1 if name == "control_ratio" else None):
+            continue
+        if not is_sized:
+            raise ValueError(named(name) + " needs --sizes, to find the effect that they detect")
+        raise ValueError(
+            named(name) + " does not go with --sizes, which fix the groups and ask for the effect. "
+            "Describe that with --pattern, and with --sd or --rate"
+        )
+    return partial(detectable_effect if is_sized else sample_size, **arguments)
+
+
 def _compare(plan: "Plan", plan_again: Callable[..., "Plan"]) -> Comparison:
     methods = methods_for(CONTROL if plan.shared_control else P_VALUES)
     # Against a control, the max-T tests are Dunnett's under other names.
@@ -139,22 +217,29 @@ def _compare(plan: "Plan", plan_again: Callable[..., "Plan"]) -> Comparison:
                     method=method,
                     progress=lambda own, done=done: progress((done + own) / len(others)),
                 )
-            except ValueError as error:  # the other arguments have served once, so it is the method
-                comparison[method] = str(error)
+            except ValueError as error:  # only the method differs from the plan that worked
+                comparison[method] = spelled(error)
     return comparison
 
 
 def _facts(plan: "Plan") -> dict[str, Any]:
-    own = {one.name: getattr(plan, one.name) for one in fields(plan) if one.name[0] != "_"}
+    names = [one.name for one in fields(plan) if one.name[0] != "_"]
+    own = {name: getattr(plan, name) for name in names if name not in _LATER_KEYS}
     powers = {truth: power._asdict() for truth, power in plan.powers.items()}
     return {**own, "total": plan.total, "power": plan.power, "powers": powers}
+
+
+def _later_facts(plan: "Plan") -> dict[str, Any]:
+    return {name: getattr(plan, name) for name in _LATER_KEYS}
 
 
 def _json(plan: "Plan", comparison: Comparison, explain: bool) -> dict[str, Any]:
     document = _facts(plan)
     if comparison:
         document["compare"] = {
-            method: {"error": other} if isinstance(other, str) else _facts(other)
+            method: {"error": other}
+            if isinstance(other, str)
+            else _facts(other) | _later_facts(other)
             for method, other in comparison.items()
         }
     if explain:
@@ -166,36 +251,62 @@ def _csv(plan: "Plan", comparison: Comparison) -> tuple[list[str], list[list[obj
     """A row for each method and truth."""
     arms = [f"arm_{number}" for number in range(1, len(plan.sizes))]
     header = ["method", "control_size", "arm_size", "total", "truth", *_GOALS, *arms, "error"]
+    later = _later_columns(plan)
     rows: list[list[object]] = []
     for method, one in (comparison or {plan.method: plan}).items():
         if isinstance(one, str):
-            rows.append([method, *[None] * (len(header) - 2), one])
+            rows.append([method, *[None] * (len(header) - 2), one, *[None] * len(later)])
             continue
+        sizes = one.sizes[0], one.sizes[1] if len(set(one.sizes[1:])) == 1 else None, one.total
         for truth, power in one.powers.items():
-            goals = [getattr(power, goal) for goal in _GOALS]
-            rows.append([method, *one.sizes[:2], one.total, truth, *goals, *power.arms, None])
-    return header, rows
+            powers = [*(getattr(power, goal) for goal in _GOALS), *power.arms]
+            rows.append([method, *sizes, truth, *powers, None, *_later_columns(one).values()])
+    return [*header, *later], rows
+
+
+def _later_columns(plan: "Plan") -> dict[str, object]:
+    """The columns that the plan's options call for. The control is group 0."""
+    columns: dict[str, object] = {}
+    for name, values, first in (
+        ("size", plan.allocation and plan.sizes[1:], 1),
+        ("analysed", plan.analysed if plan.dropout else None, 0),
+        ("difference", plan.pattern and plan.difference, 1),
+        ("lift", plan.pattern and plan.lift, 1),
+    ):
+        columns |= {f"{name}_{group}": value for group, value in enumerate(values or (), first)}
+    return columns | ({"events": plan.events} if plan.event_rate else {})
 
 
 def _lines(plan: "Plan", comparison: Comparison, explain: bool) -> list[str]:
     lines = [repr(plan)]
     if comparison:
-        rows = [["method", "control", "each arm", "total", "power", f"against {plan.method}"]]
-        refusals = []
-        for method, one in comparison.items():
-            if isinstance(one, str):
-                refusals.append(f"No plan for {method}: {one}")
-                continue
-            sizes = [f"{size:,}" for size in (*one.sizes[:2], one.total)]
-            verdict = "-" if one is plan else _more_or_fewer(one.total - plan.total)
-            rows.append([method, *sizes, f"{one.power:.3f}", verdict])
-        lines += ["", *align(list(zip(*rows, strict=True))), *refusals]
+        plans = {method: one for method, one in comparison.items() if not isinstance(one, str)}
+        cells = [_compared(one, plan) for one in plans.values()]
+        columns = [[name, *(row[name] for row in cells)] for name in cells[0]]
+        lines += ["", *align([["method", *plans], *columns])]
+        lines += [f"No plan for {m}: {why}" for m, why in comparison.items() if m not in plans]
     if explain:
         lines += ["", textwrap.fill(plan.explain(), 100, break_on_hyphens=False)]
     return lines
 
 
-def _more_or_fewer(subjects: int) -> str:
-    if subjects == 0:
-        return "the same"
-    return f"{abs(subjects):,} {'more' if subjects > 0 else 'fewer'}"
+def _compared(one: "Plan", chosen: "Plan") -> dict[str, str]:
+    """One row of the comparison, by column."""
+    from butables.simulation.planning.design import strengths
+    from butables.simulation.planning.wording import detected
+
+    if chosen.pattern:
+        cells = {"detectable difference": detected(one)}
+        change = strengths(one).max() / strengths(chosen).max() - 1
+        verdict = f"{abs(change):.1%} {'larger' if change > 0 else 'smaller'}"
+    else:
+        arms = one.sizes[1:] if chosen.allocation else one.sizes[1:2]
+        cells = {
+            "control": f"{one.sizes[0]:,}",
+            "arms" if chosen.allocation else "each arm": ", ".join(f"{size:,}" for size in arms),
+            "total": f"{one.total:,}",
+        }
+        change = one.total - chosen.total
+        verdict = f"{abs(change):,} {'more' if change > 0 else 'fewer'}"
+    verdict = "-" if one is chosen else verdict if change else "the same"
+    return cells | {"power": f"{one.power:.3f}", f"against {chosen.method}": verdict}

@@ -1,39 +1,44 @@
-"""All that is fixed about a study before its size is known, and the checks of it."""
+"""All that is fixed about a study before its size is known."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from butables.design.checks import count_within, number_within, probability, true_or_false
-from butables.design.statistics import orient, read_sides
-from butables.simulation.arms import ArmsScenario, RatesScenario, read_rates
-from butables.simulation.scenario import labels_of, read_each
-from butables.support.labels import is_labelled, refuse_duplicates
-from butables.support.types import Bools, Floats, Labels
+from butables.design.statistics import orient
+from butables.simulation.arms import ArmsScenario, RatesScenario
+from butables.simulation.planning.hazards import HazardsScenario
+from butables.support.types import Floats, Labels
 
-MOST_ARMS = 100
-LARGEST_RATIO = 100
+LARGEST_SIZE = 100_000_000
 
 
 @dataclass(frozen=True, repr=False)
 class Design:
-    """The arguments of `sample_size`, but for the goal. `difference` is known with `rates` too."""
+    """The arguments of `sample_size`, but for the goal.
+
+    `difference` is known for rates too, and for hazards it holds the log hazard ratios. A design's
+    "size" is the number of subjects analysed in its smallest arm.
+    """
 
     difference: tuple[float, ...]
     rates: tuple[float, ...] | None
     labels: Labels  # of the arms
-    control: object  # its label, if the rates have labels
+    control: object  # its label, if any argument gave one
     sd: float
     known_sd: bool
     margin: float
-    control_ratio: float
+    control_ratio: float  # to the smallest arm
     shared_control: bool
     alpha: float
     alternative: str
     method: str
     seed: int
+    _: KW_ONLY  # plans that version 1.1.0 saved take these defaults
+    allocation: tuple[float, ...] | None = None
+    dropout: float = 0.0
+    event_rate: float | None = None
 
     @property
     def works(self) -> tuple[bool, ...]:
@@ -41,79 +46,31 @@ class Design:
         return tuple((strengths(self) > 0).tolist())
 
 
-def read_design(difference: Any, rates: Any, **options: Any) -> Design:
-    """`options` are the other fields of a `Design`, as the caller gave them."""
-    if (difference is None) == (rates is None):
-        raise ValueError(
-            "give either difference, for means, or rates, for events, to say what each arm does"
-        )
-    for name in ("known_sd", "shared_control"):
-        options[name] = true_or_false(name, options[name])
-    read_sides(options["alternative"])
-    if not options["shared_control"] and "dunnett" in str(options["method"]).lower():
-        raise ValueError(f"{options['method']} is for arms that share a control, and these do not")
-    ratio = options["control_ratio"]
-    options.update(
-        sd=number_within("sd", options["sd"], 0, math.inf, ends=False),
-        margin=number_within("margin", options["margin"], -math.inf, math.inf, ends=False),
-        control_ratio=number_within(
-            "control_ratio", ratio, 1 / LARGEST_RATIO, LARGEST_RATIO, ends=True
-        ),
-        alpha=probability("alpha", options["alpha"]),
-        seed=count_within("seed", options["seed"], 0),
-    )
-    labels = labels_of("difference", difference) if rates is None else labels_of("rates", rates)
-    refuse_duplicates(labels)
-    labels = labels if is_labelled(labels) else None
-    control = None
-    if rates is None:
-        differences = np.ravel(read_each("difference", difference, None)).tolist()
-    elif options["sd"] != 1 or options["known_sd"]:
-        raise ValueError("sd and known_sd are for means; a rate fixes its own variance")
-    else:
-        rates = read_rates(rates, None, None, options["margin"])
-        differences = [round(rate - rates[0], 15) for rate in rates[1:]]
-        if labels:
-            control, labels = labels[0], labels[1:]
-    if not 1 <= len(differences) <= MOST_ARMS:
-        raise ValueError(f"there are {len(differences)} arms; a plan takes 1 to {MOST_ARMS}")
-    design = Design(tuple(differences), rates, labels, control, **options)
-    _check_effects(design)
-    return design
-
-
-def _check_effects(design: Design) -> None:
-    idle = f"the margin, {design.margin:g}" if design.margin else "0"
-    if design.alternative != "two-sided":
-        harmful: Bools = orient(np.array(design.difference), design.alternative) > 0
-        for arm in np.flatnonzero(harmful & (strengths(design) < 0)).tolist():
-            name = arm + 1 if design.labels is None else repr(design.labels[arm])
-            side = "above" if design.alternative == "greater" else "below"
-            raise ValueError(
-                f"the effect of arm {name} is in the wrong direction: its difference from the "
-                f"control is {design.difference[arm]:g}, and the alternative "
-                f"{design.alternative!r} looks for differences {side} {idle}. Change the "
-                f"alternative, or give an arm that does not work a difference of {design.margin:g}"
-            )
-    if not any(design.works):
-        raise ValueError(
-            f"no arm works: no difference from the control lies beyond {idle}, so there is "
-            "nothing to find at any size"
-        )
-
-
 def strengths(design: Design) -> Floats:
     """How far each arm lies beyond the margin, towards the alternative."""
     beyond: Floats = np.array(design.difference) - design.margin
-    if design.rates:
+    if design.rates or design.event_rate:
         beyond = beyond.round(12)  # 0.3 - 0.4 is not quite -0.1
     if design.alternative == "two-sided":
         return np.abs(beyond)
     return -orient(beyond, design.alternative)
 
 
-def with_arms(design: Design, arms: list[int | None]) -> Design:
-    """The design whose arms behave as these of its own do; None is an arm at the margin."""
+def arm_ratios(design: Design) -> Floats:
+    """Each arm's size over that of the smallest."""
+    shares = np.array(design.allocation[1:] if design.allocation else [1] * len(design.difference))
+    ratios: Floats = shares / shares.min()
+    return ratios
+
+
+def ranked_arms(design: Design) -> list[int]:
+    """From the strongest arm to the weakest, whatever the order in which they were given."""
+    order = np.lexsort((-arm_ratios(design), np.array(design.difference), -strengths(design)))
+    return list(order.tolist())
+
+
+def with_effects(design: Design, arms: list[int | None]) -> Design:
+    """The design whose arms have the effects of these of its own; None is an arm at the margin."""
     difference = tuple(design.margin if arm is None else design.difference[arm] for arm in arms)
     if (rates := design.rates) is not None:
         own = (rates[0] + design.margin if arm is None else rates[arm + 1] for arm in arms)
@@ -121,33 +78,69 @@ def with_arms(design: Design, arms: list[int | None]) -> Design:
     return replace(design, difference=difference, rates=rates)
 
 
+def reordered(design: Design, arms: list[int]) -> Design:
+    """The same design, with its arms in this order."""
+    shares = design.allocation
+    allocation = shares and (shares[0], *(shares[arm + 1] for arm in arms))
+    return replace(with_effects(design, list(arms)), allocation=allocation)
+
+
 def truths(design: Design) -> dict[str, Design]:
     """The design as planned, with only its best arm working, and with every arm as good as it."""
-    k, best = len(design.difference), int(strengths(design).argmax())
+    k = len(design.difference)
+    best = int(np.lexsort((-arm_ratios(design), -strengths(design)))[0])
+    only_best = [arm if arm == best else None for arm in range(k)]
     return {
         "as planned": design,
-        "only the best works": with_arms(design, [i if i == best else None for i in range(k)]),
-        "all are as good": with_arms(design, [best] * k),
+        "only the best works": with_effects(design, only_best),
+        "all are as good": with_effects(design, [best] * k),
     }
 
 
 def group_sizes(design: Design, size: int) -> tuple[int, ...]:
-    """The control's size, rounded up, and then each arm's."""
+    """The control's size, and then each arm's.
+
+    The control is rounded up and the arms down, so that rounding takes no design out of BU's table.
+    """
     control = math.ceil(round(design.control_ratio * size, 6))
-    return (control, *[size] * len(design.difference))
+    return (control, *(math.floor(round(ratio * size, 6)) for ratio in arm_ratios(design).tolist()))
+
+
+def enrolled(size: int, dropout: float) -> int:
+    """The fewest subjects of whom `size` are expected to remain."""
+    return math.ceil(round(size / (1 - dropout), 6))
+
+
+def remaining(size: int, dropout: float) -> int:
+    return math.floor(round(size * (1 - dropout), 6))
+
+
+def in_all(design: Design, counts: Sequence[float]) -> float:
+    """The study's total, from the control's count and each arm's."""
+    control, *arms = counts
+    return sum(arms) + (control if design.shared_control else control * len(arms))
+
+
+def plainly(values: Floats) -> tuple[float, ...]:
+    """Without the last digits, which arithmetic has spoilt."""
+    return tuple(float(f"{value:.14g}") for value in values)
 
 
 def experiments(design: Design, size: int) -> list[ArmsScenario]:
     """The study at one size: a single experiment, or one for each cohort."""
+    control, *arms = sizes = group_sizes(design, size)
     if design.shared_control:
-        return [_experiment(design, size)]
-    return [_experiment(with_arms(design, [arm]), size) for arm in range(len(design.difference))]
+        return [_experiment(design, sizes)]
+    return [_experiment(with_effects(design, [i]), (control, own)) for i, own in enumerate(arms)]
 
 
-def _experiment(design: Design, size: int) -> ArmsScenario:
-    k, sizes, side = len(design.difference), group_sizes(design, size), design.alternative
+def _experiment(design: Design, sizes: tuple[int, ...]) -> ArmsScenario:
+    """The design's arms against one control, in groups of these sizes."""
+    k, side, margin = len(design.difference), design.alternative, design.margin
     if design.rates:
-        return RatesScenario(k, math.inf, side, sizes, None, design.margin, design.rates)
+        return RatesScenario(k, math.inf, side, sizes, None, margin, design.rates)
+    if rate := design.event_rate:
+        return HazardsScenario(k, math.inf, side, sizes, design.difference, margin, rate)
     df = math.inf if design.known_sd else sum(sizes) - len(sizes)
     in_sd = tuple(difference / design.sd for difference in design.difference)
-    return ArmsScenario(k, df, side, sizes, in_sd, design.margin / design.sd)
+    return ArmsScenario(k, df, side, sizes, in_sd, margin / design.sd)

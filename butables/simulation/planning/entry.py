@@ -1,27 +1,44 @@
-"""The entry point for planning a study."""
+"""The entry points for planning a study."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from butables.design.checks import check_choice, probability
-from butables.methods.registry import AUTO
-from butables.simulation.planning.design import Design, group_sizes, read_design, truths
+from butables.methods.registry import AUTO, CONTROL, default_method
+from butables.simulation.planning.arguments import read_design, read_sized_design, read_target
+from butables.simulation.planning.design import (
+    LARGEST_SIZE,
+    Design,
+    enrolled,
+    group_sizes,
+    remaining,
+    truths,
+)
 from butables.simulation.planning.plan import Plan, expected_result
-from butables.simulation.planning.power import GOALS, STUDIES, Studies, analyse
-from butables.simulation.planning.search import LARGEST_SIZE, least_size, smallest_size
+from butables.simulation.planning.power import STUDIES, Studies, analyse
+from butables.simulation.planning.search import (
+    Unknown,
+    least_size,
+    solve,
+    unknown_effect,
+    unknown_size,
+)
 
-HIGHEST_POWER = 0.999  # past this, too few of the studies fail to place the size
+Numbers = Sequence[float] | Mapping[object, float]
 _USUAL_PASSES = 5
 
 
 def sample_size(
-    difference: float | Sequence[float] | Mapping[object, float] | None = None,
+    difference: float | Numbers | None = None,
     *,
     sd: float = 1,
-    rates: Sequence[float] | Mapping[object, float] | None = None,
+    rates: Numbers | None = None,
+    hazard_ratios: float | Numbers | None = None,
+    event_rate: float | None = None,
     power: float = 0.8,
     goal: str = "each",
     control_ratio: float = 1,
+    allocation: Numbers | None = None,
+    dropout: float = 0,
     known_sd: bool = False,
     shared_control: bool = True,
     margin: float = 0,
@@ -41,12 +58,18 @@ def sample_size(
     ----------
     difference : float, sequence or mapping, optional
         For means: each arm's true mean less the control's, and 0 for an arm that does not work.
-        One number is one arm. The keys of a dict, or the index of a Series, name the arms.
+        One number is one arm, and the control is left out. The keys of a dict, or the index of a
+        Series, name the arms.
     sd : float, default 1
         The standard deviation within a group, in the units of `difference`.
     rates : sequence or mapping, optional
         For events, in place of `difference`: each group's true rate, the control's first. That
         holds for a dict or a Series too, and the plan shows which label was the control's.
+    hazard_ratios : float, sequence or mapping, optional
+        For survival times, in place of `difference`: each arm's hazard over the control's, and 1
+        for an arm that does not work. The plan is for a Cox model's tests, in a large sample.
+    event_rate : float, optional
+        With `hazard_ratios`, the chance that a control has the event during follow-up.
     power : float, default 0.8
         The power to reach: above `alpha`, and at most 0.999.
     goal : {"each", "any", "all", "average"}, default "each"
@@ -54,6 +77,11 @@ def sample_size(
         of them, all of them together, or one on average.
     control_ratio : float, default 1
         The control's size over an arm's. The control's size is rounded up.
+    allocation : sequence or mapping, optional
+        In place of `control_ratio`, each group's share in any units, the control's first. Labels
+        are matched to those of the effects; the control is then the group that they leave out.
+    dropout : float, default 0
+        The share of subjects who will give no outcome, for reasons that are unrelated to it.
     known_sd : bool, default False
         Plan for z tests. By default the variance is estimated from the data, as in t tests.
     shared_control : bool, default True
@@ -62,6 +90,7 @@ def sample_size(
     margin : float, default 0
         The difference, arm less control, under the null hypothesis. An arm works if it lies beyond
         this. For non-inferiority where higher is better, give a negative margin and "greater".
+        For hazards it is a logarithm, as in the analysis: a ratio of 1.3 is ``math.log(1.3)``.
     alpha : float, default 0.05
         The family-wise error rate.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
@@ -69,7 +98,8 @@ def sample_size(
     method : str, optional
         Any that `against_control` takes; or that `apply` takes, if no control is shared. "auto" is
         BU if its table covers the design, and otherwise "step-down-dunnett". As in the analysis,
-        the default is "bu", or "auto" for rates with a margin against a shared control.
+        the default is "bu"; against a shared control it is "auto" for hazards, and for rates with
+        a margin.
     seed : int, default 0
         Chooses the quasi-random studies.
     progress : callable, optional
@@ -78,8 +108,8 @@ def sample_size(
     Returns
     -------
     Plan
-        `sizes`, `total` and the `power` reached, with `to_frame`, `explain`, `plot` and
-        `certify`.
+        The `sizes` to enrol, their `total` and the `power` reached, with `to_frame`, `explain`,
+        `plot` and `certify`.
 
     Raises
     ------
@@ -92,7 +122,13 @@ def sample_size(
     Warns
     -----
     AssumptionWarning
-        If a planned group expects fewer than 10 events, or 10 non-events.
+        If the planned groups expect too few events, or non-events, for their tests.
+    FamilyWarning
+        If an arm's label suggests that it is the control.
+
+    See Also
+    --------
+    detectable_effect
 
     Notes
     -----
@@ -104,15 +140,16 @@ def sample_size(
     --------
     Three arms, of which one is better than the control by half a standard deviation:
 
-    >>> plan = sample_size([0.5, 0, 0])
+    >>> import butables
+    >>> plan = butables.sample_size([0.5, 0, 0])
     >>> plan.sizes, plan.total
     ((73, 73, 73, 73), 292)
-    >>> sample_size([0.5, 0, 0], method="step-down-dunnett").total
+    >>> butables.sample_size([0.5, 0, 0], method="step-down-dunnett").total
     328
     """
     design = read_design(
-        difference,
-        rates,
+        {"difference": difference, "rates": rates, "hazard_ratios": hazard_ratios},
+        allocation,
         sd=sd,
         known_sd=known_sd,
         margin=margin,
@@ -122,11 +159,129 @@ def sample_size(
         alternative=alternative,
         method=method,
         seed=seed,
+        dropout=dropout,
+        event_rate=event_rate,
     )
-    check_choice("goal", goal, GOALS)
-    target = _read_power(power, design.alpha)
-    design = replace(design, method=_settle_method(design, method))
+    target = read_target(power, goal, design.alpha)
+    design = _with_method(design, LARGEST_SIZE)
     least, is_table_limit = least_size(design)
+    plan = _plan(unknown_size(design, target, least), goal, target, progress)
+    return replace(plan, is_table_limit=is_table_limit and min(plan.analysed[1:]) == least)
+
+
+def detectable_effect(
+    sizes: Sequence[int] | Mapping[object, int],
+    *,
+    pattern: Numbers | None = None,
+    sd: float = 1,
+    rate: float | None = None,
+    power: float = 0.8,
+    goal: str = "each",
+    dropout: float = 0,
+    known_sd: bool = False,
+    shared_control: bool = True,
+    margin: float = 0,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    method: str | None = None,
+    seed: int = 0,
+    progress: Callable[[float], object] | None = None,
+) -> Plan:
+    """Find the smallest effect that groups of these sizes detect with the power that you want.
+
+    It counts power as `sample_size` does, and the effect is good to a few parts in a thousand.
+
+    Parameters
+    ----------
+    sizes : sequence or mapping
+        The subjects enrolled in each group, the control's first. If `pattern` has labels too, the
+        control is the group that it leaves out.
+    pattern : sequence or mapping, optional
+        The arms' effects relative to one another, measured from `margin`. By default the smallest
+        arm works (the first, if several are as small), and the rest do nothing. Two-sided tests
+        keep the signs, so give -1 for a fall. One-sided tests turn them towards `alternative`.
+    sd : float, default 1
+        For means: the standard deviation within a group.
+    rate : float, optional
+        For events, in place of `sd`: the control's true rate.
+    power, goal, dropout, known_sd, shared_control, margin, alpha, alternative, method, seed
+        As in `sample_size`, with the same defaults.
+    progress : callable, optional
+        Called with an estimate of the share of the work that is done.
+
+    Returns
+    -------
+    Plan
+        Its `difference` holds each arm's effect. For events it also has `rates`, and each arm's
+        relative `lift`.
+
+    Raises
+    ------
+    TableRangeError
+        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
+    ValueError
+        If no effect in this pattern reaches the power, or for any other bad input.
+
+    Warns
+    -----
+    AssumptionWarning
+        If a group expects fewer than 10 events, or 10 non-events.
+    FamilyWarning
+        If an arm's label suggests that it is the control.
+
+    Examples
+    --------
+    >>> import butables
+    >>> plan = butables.detectable_effect([50, 50, 50, 50], method="dunnett")
+    >>> [round(effect, 2) for effect in plan.difference]
+    [0.64, 0.0, 0.0]
+    >>> round(butables.detectable_effect([5000, 5000, 5000], rate=0.1).lift[0], 2)
+    0.18
+    """
+    design, given, signed = read_sized_design(
+        sizes,
+        pattern,
+        rate,
+        sd=sd,
+        known_sd=known_sd,
+        margin=margin,
+        control_ratio=1,
+        shared_control=shared_control,
+        alpha=alpha,
+        alternative=alternative,
+        method=method,
+        seed=seed,
+        dropout=dropout,
+        event_rate=None,
+    )
+    target = read_target(power, goal, design.alpha)
+    size = remaining(min(given[1:]), design.dropout)
+    # Whether BU serves means depends on their df. Rates are judged where no events are few.
+    design = _with_method(design, LARGEST_SIZE if design.rates else size)
+    plan = _plan(unknown_effect(design, size, signed, target), goal, target, progress)
+    return replace(plan, sizes=given, pattern=signed)
+
+
+def _with_method(design: Design, size: int) -> Design:
+    """Under the method's own name. A design that it does not cover is refused before any work."""
+    default = "bu"
+    if design.shared_control:
+        is_model, is_counts = bool(design.event_rate), bool(design.rates)
+        default = default_method(
+            CONTROL, is_model=is_model, is_counts=is_counts, margin=design.margin
+        )
+    if design.method is None:
+        design = replace(design, method=default)
+    if default != AUTO:  # this warns if auto does not choose BU
+        return replace(design, method=expected_result(design, size).method)
+    if str(design.method).lower() == AUTO:  # each study estimates its correlations, and chooses
+        return replace(design, method=AUTO)
+    return replace(design, method=analyse(design, size).method)
+
+
+def _plan(
+    unknown: Unknown, goal: str, target: float, progress: Callable[[float], object] | None
+) -> Plan:
     decided = 0
 
     def report(count: int) -> None:
@@ -135,7 +290,9 @@ def sample_size(
         if progress:
             progress(min(decided / (_USUAL_PASSES * STUDIES), 0.99))
 
-    size, reached = smallest_size(design, Studies(design, STUDIES, report), goal, target, least)
+    studies = Studies(unknown.at(unknown.guess)[0], STUDIES, report)
+    step, reached = solve(unknown, studies, goal, target)
+    design, size = unknown.at(step)
     found = {design.difference: reached}
     for truth in truths(design).values():
         if truth.difference not in found:
@@ -147,32 +304,9 @@ def sample_size(
         **vars(design),
         goal=goal,
         target=target,
-        sizes=group_sizes(design, size),
+        sizes=tuple(enrolled(own, design.dropout) for own in group_sizes(design, size)),
         powers={name: found[truth.difference] for name, truth in truths(design).items()},
-        is_table_limit=is_table_limit and size == least,
+        is_table_limit=False,
         table_id=result.table_id,
-        _analysis=result.methods_sentence().replace(" was controlled", " will be controlled"),
+        _analysis=result._methods_paragraph(is_planned=True),
     )
-
-
-def _settle_method(design: Design, method: str | None) -> str:
-    """The method's own name. A design that it does not cover is refused before any work."""
-    is_estimated = bool(design.rates and design.margin and design.shared_control)
-    if is_estimated and (method is None or str(method).lower() == AUTO):
-        return AUTO  # each study estimates its correlations, and so makes its own choice
-    design = replace(design, method="bu" if method is None else method)
-    if is_estimated:
-        return analyse(design, LARGEST_SIZE).method
-    return expected_result(design, LARGEST_SIZE).method  # which warns if auto does not choose BU
-
-
-def _read_power(power: float, alpha: float) -> float:
-    target = probability("power", power)
-    if target <= alpha:
-        raise ValueError(
-            f"power is {target:g}, which is not above alpha, {alpha:g}: chance alone rejects that "
-            "often. Ask for the power that the study should have, such as 0.8"
-        )
-    if target > HIGHEST_POWER:
-        raise ValueError(f"power is {target!r}; a plan takes a power of at most {HIGHEST_POWER}")
-    return target

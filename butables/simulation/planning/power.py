@@ -8,7 +8,13 @@ from scipy.special import ndtri
 
 from butables.api.results.result import Result
 from butables.simulation.contenders import Contender
-from butables.simulation.planning.design import Design, experiments, strengths, with_arms
+from butables.simulation.planning.design import (
+    Design,
+    arm_ratios,
+    experiments,
+    ranked_arms,
+    reordered,
+)
 from butables.support.types import Bools, Floats, Ints
 
 STUDIES = 2**15
@@ -20,7 +26,14 @@ _ALONE = Contender("alone", {"method": "bonferroni"})  # for a cohort's own p-va
 class Power(NamedTuple):
     """The chance of reaching each goal, and of rejecting each arm's null hypothesis.
 
-    `works` says which of those are false: for any other arm, a rejection is an error.
+    Attributes
+    ----------
+    each, any, all, average : float
+        The power by each goal.
+    arms : tuple of float
+        Each arm's chance of rejection.
+    works : tuple of bool
+        Which arms' null hypotheses are false. For any other arm, a rejection is an error.
     """
 
     each: float
@@ -35,7 +48,7 @@ GOALS = Power._fields[:4]
 
 
 class Studies:
-    """Each study keeps its errors at every size, so that power changes smoothly with size.
+    """Each study keeps its errors at every size and effect, so that power changes smoothly.
 
     `on_decided` is told the number of studies in each block that has been decided.
     """
@@ -46,27 +59,25 @@ class Studies:
         self._design, self._on_decided = design, on_decided
         # Sobol's first coordinates are the most even, so the strongest arms get them. The
         # order in which the arms were given then makes no difference.
-        order = np.lexsort((np.array(design.difference), -strengths(design)))
-        self._sorted = with_arms(design, order.tolist())
-        k = len(order)
+        self._order, k = ranked_arms(design), len(design.difference)
         self._errors = _normal_points(count, k + 2 if design.shared_control else 3 * k, design.seed)
 
-    def rejections(self, size: int, rows: Ints | slice = slice(None)) -> Bools:
-        """The method's decisions in these studies, with the arms in this object's own order."""
-        errors = self._errors[rows]
+    def rejections(self, design: Design, size: int, rows: Ints | slice = slice(None)) -> Bools:
+        """The decisions in these studies, strongest arm first. `design` may scale their effects."""
+        errors, ranked = self._errors[rows], reordered(design, self._order)
         reject = np.empty((len(errors), len(self._design.difference)), bool)
         for start in range(0, len(errors), _BLOCK):
             block = errors[start : start + _BLOCK]
-            reject[start : start + _BLOCK] = analyse(self._sorted, size, block).reject
+            reject[start : start + _BLOCK] = analyse(ranked, size, block).reject
             if self._on_decided:
                 self._on_decided(len(block))
         return reject
 
     def power(self, reject: Bools) -> Power:
         # Arms that are alike have one power. The least of their separate counts would be too low.
-        shares, differences = reject.mean(axis=0), np.array(self._sorted.difference)
-        arms = np.array([shares[differences == own].mean() for own in self._design.difference])
-        works, found = self._design.works, reject[:, list(self._sorted.works)]
+        kinds, works = np.c_[self._design.difference, arm_ratios(self._design)], self._design.works
+        shares, found = reject.mean(axis=0), reject[:, np.array(works)[self._order]]
+        arms = np.array([shares[(kinds[self._order] == own).all(axis=1)].mean() for own in kinds])
         return Power(
             each=float(arms[list(works)].min()),
             any=float(found.any(axis=1).mean()),
@@ -77,7 +88,7 @@ class Studies:
         )
 
     def power_at(self, size: int) -> Power:
-        return self.power(self.rejections(size))
+        return self.power(self.rejections(self._design, size))
 
 
 def analyse(design: Design, size: int, errors: Floats | None = None) -> Result:

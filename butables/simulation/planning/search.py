@@ -1,94 +1,154 @@
-"""Finding the smallest size that reaches a goal, with few passes over the studies.
+"""Finding the smallest size or effect that reaches a goal, with few passes over the studies.
 
-A few of the studies place the size roughly. All of them are then decided at a size on either
+A few of the studies place the answer roughly. All of them are then decided at a step on either
 side, and between those two only the studies whose decisions changed are decided again.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from butables.design.statistics import read_sides
-from butables.errors import TableRangeError
-from butables.simulation.planning.design import Design, experiments, group_sizes
-from butables.simulation.planning.power import Power, Studies, analyse
+from butables.simulation.planning.design import (
+    LARGEST_SIZE,
+    Design,
+    experiments,
+    group_sizes,
+    plainly,
+)
+from butables.simulation.planning.power import Power, Studies
+from butables.support.messages import named
 from butables.support.types import Bools
 
-LARGEST_SIZE = 100_000_000
+# Where BU's table ends. A lone arm needs no table, but its plans keep the sizes of version 1.1.0.
+_FEWEST_DF_OF_BU = 4
 _ROUGH_STUDIES = 2**11
-_ROUGH_ERROR = 0.03  # of the size that they give
+_ROUGH_ERROR = 0.03  # of the answer that they give
 _SIZES_TRIED_IN_A_TOOTH = 32
 
 Test = Callable[[int], bool]
 
 
+class Unknown(NamedTuple):
+    """What a search varies, counted in whole steps along which power rises."""
+
+    at: Callable[[int], tuple[Design, int]]  # the design and its size
+    guess: int
+    least: int
+    most: int
+    tooth: Callable[[int], float]  # over what share of a step count power may fall back
+    failure: str  # the error, if even `most` falls short
+
+
 def least_size(design: Design) -> tuple[int, bool]:
     """The smallest arm that the method can analyse, and whether its table's df set that limit."""
-    if design.rates:
-        return 1, False
-    size, is_table_limit = 1, False
-    while True:
-        try:
-            if experiments(design, size)[0].df >= 1:
-                analyse(design, size)
-                return size, is_table_limit
-        except TableRangeError:
-            if size > 100:
-                raise
-            is_table_limit = True
-        size += 1
+    size = _first_with_df(design, 1)
+    if design.method != "bu" or not design.shared_control:
+        return size, False
+    covered = _first_with_df(design, _FEWEST_DF_OF_BU)
+    return covered, covered > size
 
 
-def smallest_size(
-    design: Design, studies: Studies, goal: str, target: float, least: int
-) -> tuple[int, Power]:
-    """The size of an arm, and the power there."""
+def _first_with_df(design: Design, df: int) -> int:
+    return next(n for n in count(1) if all(part.df >= df for part in experiments(design, n)))
+
+
+def unknown_size(design: Design, target: float, least: int) -> Unknown:
+    """Each step is one more subject in the smallest arm."""
+    effect = _effect_needed(design, target)
+    return Unknown(
+        lambda size: (design, size),
+        _size_for(design, effect),
+        least,
+        LARGEST_SIZE,
+        lambda size: _tooth(design, size, effect),
+        f"even {LARGEST_SIZE:,} subjects in each arm, the most that a plan takes, do not reach "
+        f"a power of {target:g}. Check the effects and their units",
+    )
+
+
+def unknown_effect(idle: Design, size: int, pattern: tuple[float, ...], target: float) -> Unknown:
+    """Each step moves the arms of `idle` from the margin, by about one in the fourth digit."""
+    control, *arms = group_sizes(idle, size)
+    sd, room = idle.sd, math.inf
+    if idle.rates:
+        null = idle.rates[1]
+        sd = math.sqrt(null * (1 - null))
+        room = min((null if own < 0 else 1 - null) / abs(own) for own in pattern if own)
+    clearest = max(
+        abs(own) / math.sqrt(1 / n + 1 / control) for own, n in zip(pattern, arms, strict=True)
+    )
+    guess = min(sd * _effect_needed(idle, target) / clearest, room / 2)
+    unit = 10.0 ** (math.floor(math.log10(guess)) - 3)
+
+    def at(step: int) -> tuple[Design, int]:
+        difference, rates = plainly(idle.margin + step * unit * np.array(pattern)), idle.rates
+        difference = tuple(
+            own if moves else idle.margin for own, moves in zip(difference, pattern, strict=True)
+        )
+        rates = rates and (rates[0], *plainly(rates[0] + np.array(difference)))
+        return replace(idle, difference=difference, rates=rates), size
+
+    most = int(min(room / unit - 1, LARGEST_SIZE))
+    failure = f" are too small: no effect in this pattern reaches a power of {target:g}"
+    return Unknown(at, round(guess / unit), 1, most, lambda _: 0.0, named("sizes") + failure)
+
+
+def solve(unknown: Unknown, studies: Studies, goal: str, target: float) -> tuple[int, Power]:
+    """The first step that reaches the goal, and the power there."""
 
     def reaches(reject: Bools) -> bool:
         return bool(getattr(studies.power(reject), goal) >= target)
 
     @cache
-    def reaches_roughly(size: int) -> bool:
-        return reaches(studies.rejections(size, slice(_ROUGH_STUDIES)))
+    def reaches_roughly(step: int) -> bool:
+        return reaches(studies.rejections(*unknown.at(step), slice(_ROUGH_STUDIES)))
 
-    decided = cache(studies.rejections)
+    @cache
+    def decided(step: int) -> Bools:
+        return studies.rejections(*unknown.at(step))
 
-    def reaches_fully(size: int) -> bool:
-        return reaches(decided(size))
+    def reaches_fully(step: int) -> bool:
+        return reaches(decided(step))
 
-    # The effect, in standard errors, at which Bonferroni's correction reaches the target.
-    tests = read_sides(design.alternative) * len(design.difference)
-    effect = max(float(ndtri(target) - ndtri(design.alpha / tests)), 1.0)
-    low, high = _bracket(reaches_roughly, _size_for(design, effect), 1.2, least)
+    limits = unknown.least, unknown.most
+    low, high = _bracket(reaches_roughly, unknown.guess, 1.2, *limits)
     guess = _crossing(reaches_roughly, low, high, _ROUGH_ERROR / 6)
-    tooth = _tooth(design, guess, effect)
-    low, high = _bracket(reaches_fully, guess, 1 + max(_ROUGH_ERROR, 2 * tooth), least)
+    tooth = unknown.tooth(guess)
+    low, high = _bracket(reaches_fully, guess, 1 + max(_ROUGH_ERROR, 2 * tooth), *limits)
     if not reaches_fully(high):
-        raise ValueError(
-            f"even {LARGEST_SIZE:,} subjects in each arm, the most that a plan takes, do not reach "
-            f"a power of {target:g}. Check the effects and their units"
-        )
+        raise ValueError(unknown.failure)
     if low == high:
         return high, studies.power(decided(high))
     changing = np.flatnonzero((decided(low) != decided(high)).any(axis=1))
 
     @cache
-    def reaches_between(size: int) -> bool:
+    def reaches_between(step: int) -> bool:
         reject = decided(high).copy()
-        reject[changing] = studies.rejections(size, changing)
+        reject[changing] = studies.rejections(*unknown.at(step), changing)
         return reaches(reject)
 
-    size = _crossing(reaches_between, low, high, tooth / _SIZES_TRIED_IN_A_TOOTH)
+    step = _crossing(reaches_between, low, high, tooth / _SIZES_TRIED_IN_A_TOOTH)
     if tooth:
-        start = max(low, int(size / (1 + tooth)) - 1)
-        size = _first(reaches_between, start, size)
-    # A few decisions turn twice between the two sizes, so all the studies have the last word.
-    if not reaches_fully(size):
-        size = _crossing(reaches_fully, *_bracket(reaches_fully, size, 1 + 1 / size, size))
-    return size, studies.power(decided(size))
+        start = max(low, int(step / (1 + tooth)) - 1)
+        step = _first(reaches_between, start, step)
+    # A few decisions turn twice between the two steps, so all the studies have the last word.
+    if not reaches_fully(step):
+        low, high = _bracket(reaches_fully, step, 1 + 1 / step, step, unknown.most)
+        step = _crossing(reaches_fully, low, high)
+    return step, studies.power(decided(step))
+
+
+def _effect_needed(design: Design, target: float) -> float:
+    """The effect, in standard errors, at which Bonferroni's correction reaches the target."""
+    tests = read_sides(design.alternative) * len(design.difference)
+    return max(float(ndtri(target) - ndtri(design.alpha / tests)), 1.0)
 
 
 def _size_for(design: Design, effect: float) -> int:
@@ -108,16 +168,16 @@ def _tooth(design: Design, size: int, effect: float) -> float:
     return 2 / (int(sizes.min()) * error * effect)
 
 
-def _bracket(reaches: Test, guess: int, factor: float, least: int) -> tuple[int, int]:
-    """A size that falls short and a larger that does not; or twice the limit that was met."""
+def _bracket(reaches: Test, guess: int, factor: float, least: int, most: int) -> tuple[int, int]:
+    """A step that falls short and a larger that does not; or twice the limit that was met."""
 
     def scaled(by: float) -> int:
-        size = math.ceil(guess * by) if by > 1 else math.floor(guess * by)
-        return min(max(size, least), LARGEST_SIZE)
+        step = math.ceil(guess * by) if by > 1 else math.floor(guess * by)
+        return min(max(step, least), most)
 
     up = down = factor
     while not reaches(high := scaled(up)):
-        if high == LARGEST_SIZE:
+        if high == most:
             return high, high
         up *= up
     while reaches(low := scaled(1 / down)):
@@ -128,7 +188,7 @@ def _bracket(reaches: Test, guess: int, factor: float, least: int) -> tuple[int,
 
 
 def _crossing(reaches: Test, low: int, high: int, tolerance: float = 0.0) -> int:
-    """By bisection, a size that reaches the goal next to one that falls short."""
+    """By bisection, a step that reaches the goal next to one that falls short."""
     while high - low > max(1, tolerance * high):
         middle = max(math.isqrt(low * high), low + 1)
         low, high = (low, middle) if reaches(middle) else (middle, high)

@@ -37,7 +37,7 @@ def test_the_paragraph_says_all_that_fixes_the_size(plan):
         "4 (all)",
         "will be controlled at alpha = 0.05",
         "step-down Dunnett test",
-        f"two-sided t tests on {plan.total - 4} degrees of freedom",
+        f"two-sided t tests with a pooled variance, on {plan.total - 4} degrees of freedom",
         f"at least 80% to find each working arm; they give {plan.power:.1%}",
         f"{plan.powers['only the best works'].each:.1%} if only the best",
     ):
@@ -66,11 +66,15 @@ def test_a_plan_pickles_as_plain_state(plan):
             {"difference": [1, 1], "shared_control": False},
             lambda n, **o: butables.apply([0.5] * 2, **o),
         ),
+        (
+            {"difference": [1, 1], "dropout": 0.3},
+            lambda n, **o: butables.against_control_from_stats([0] * 3, 1, n, **o),
+        ),
     ],
 )
 def test_a_plans_certificate_is_that_of_its_analysis(options, analysis):
     plan = sample_size(**options, control_ratio=2, alpha=0.04, method="holm")
-    theirs = analysis(plan.sizes, alpha=0.04, method="holm").certify(draws=2000)
+    theirs = analysis(plan.analysed, alpha=0.04, method="holm").certify(draws=2000)
     assert str(plan.certify(draws=2000)) == str(theirs)
 
 
@@ -87,7 +91,41 @@ def test_the_curves_rise_through_the_plans_own_powers(plan):
 
 
 def test_labelled_rates_say_which_group_is_the_control():
-    plan = butables.sample_size(rates={"a": 0.3, "placebo": 0.1}, method="holm")
+    with pytest.warns(butables.FamilyWarning, match="put it first"):
+        plan = butables.sample_size(rates={"a": 0.3, "placebo": 0.1}, method="holm")
     assert (plan.control, plan.labels) == ("a", ("placebo",))
     assert "The first group (a) is the control." in repr(plan)
     assert "0.3 under the control (a), and 0.1 (placebo) in the arm." in plan.explain()
+
+
+@pytest.mark.parametrize("shared", [True, False])
+@pytest.mark.parametrize(
+    "effects", [{"rates": [0.05, 0.6, 0.6]}, {"hazard_ratios": [0.2, 0.2], "event_rate": 0.9}]
+)
+def test_a_certificate_for_events_bounds_only_the_approximation(effects, shared):
+    with pytest.warns(butables.AssumptionWarning) as caught:
+        plan = sample_size(**effects, shared_control=shared, method="holm")
+    certificate = plan.certify(draws=2000)
+    assert "bounds only the normal approximation" in certificate.to_dict()["verdict"]
+    assert certificate.warnings == tuple(str(warning.message) for warning in caught)
+
+
+def test_a_plan_with_a_margin_says_where_the_other_arms_are_moved():
+    plan = sample_size([0, 1], margin=0.5, alternative="greater", method="holm")
+    best = plan.powers["only the best works"].each
+    assert (
+        f"{best:.1%} if only the best arm works and the others lie at the margin" in plan.explain()
+    )
+    assert "the other arms lie at the margin" in repr(plan)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.* deprecated")
+def test_the_curves_of_an_unequal_split_count_those_enrolled_in_the_smallest_arm():
+    arms = {"$a^$": 0.5, "b": 0.5}
+    plan = sample_size(arms, allocation=[3, 2, 1], dropout=0.2, method="holm")
+    ax = plan.plot()
+    ax.figure.savefig(io.BytesIO(), dpi=40)
+    sizes, powers = map(list, ax.lines[1].get_data())
+    assert powers[sizes.index(plan.sizes[2])] == plan.power
+    assert (ax.get_xlabel(), sizes) == ("Subjects in the smallest arm", sorted(sizes))

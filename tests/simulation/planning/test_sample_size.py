@@ -18,6 +18,7 @@ from butables.methods.registry import CONTROL, P_VALUES, methods_for
 from butables.simulation.planning import power
 
 RUNS = 100_000  # at a power of 0.8, counting then has a standard error of 0.0013
+SURVIVAL = {"difference": None, "hazard_ratios": 0.7, "event_rate": 0.3}
 
 
 @pytest.mark.parametrize(
@@ -201,11 +202,96 @@ def test_auto_plans_for_the_method_that_the_analysis_will_choose():
 @pytest.mark.filterwarnings("ignore::butables.AssumptionWarning")
 def test_rates_with_a_margin_need_auto_where_estimates_leave_the_table():
     design = {"rates": [0.9, 0.9, 0.95], "margin": -0.1, "alternative": "greater"}
-    with pytest.raises(butables.TableRangeError, match="Use the method auto"):
+    with pytest.raises(butables.TableRangeError, match='Use method="auto"'):
         sample_size(**design, method="bu")
     with pytest.raises(ValueError, match="step-up-dunnett needs one known correlation"):
         sample_size(**design, method="step-up-dunnett")
     assert "step-down Dunnett test if it does not" in sample_size(**design).explain()
+
+
+def test_one_arm_needs_no_table_however_small_its_control():
+    plan = sample_size(0.5, control_ratio=0.25)
+    assert (plan.sizes, plan.method) == ((40, 157), "bu")
+    assert plan.power == pytest.approx(TTestIndPower().power(0.5, 157, 0.05, 40 / 157), abs=0.001)
+
+
+def test_an_unequal_split_is_sized_for_its_smallest_arm():
+    plan = sample_size([0.5, 0.5], allocation=[50, 40, 10], method="dunnett")
+    assert plan.sizes == (230, 184, 46)
+    assert plan.power == plan.powers["as planned"].arms[1] < 0.81
+    assert plan.powers["only the best works"].works == (True, False)
+    assert "184 and 46 subjects in the arms, and 230 in the control (460 in all)" in repr(plan)
+
+
+def test_an_even_allocation_is_a_control_ratio():
+    one, other = (
+        sample_size([0.7, 0], method="holm", **split)
+        for split in ({"allocation": [0.45, 0.3, 0.3]}, {"control_ratio": 1.5})
+    )
+    assert (one.sizes, one.powers) == (other.sizes, other.powers)
+
+
+@pytest.mark.parametrize(
+    "effects",
+    [
+        {"difference": {"a": 0.5, "b": 0.5, "c": 0}},
+        {"rates": pd.Series({"usual": 0.3, "a": 0.5, "b": 0.5, "c": 0.3})},
+        {"hazard_ratios": {"a": 0.6, "b": 0.6, "c": 1}, "event_rate": 0.5},
+    ],
+)
+def test_an_allocation_is_matched_by_label(effects):
+    shares = pd.Series({"b": 1, "c": 2, "usual": 4, "a": 3})
+    plan = sample_size(**effects, allocation=shares, method="holm")
+    plain = sample_size(**effects, allocation=[4, 3, 1, 2], method="holm")
+    assert (plan.sizes, plan.powers, plan.control) == (plain.sizes, plain.powers, "usual")
+
+
+@pytest.mark.slow
+def test_rounding_keeps_an_allocation_at_the_edge_of_the_table_within_it():
+    plan = sample_size([1, 1], allocation=[1, 3, 1.4])
+    assert plan.method == "bu"
+    assert 0 <= 3 * plan.sizes[0] - plan.sizes[1] <= 3
+
+
+@pytest.mark.slow
+def test_counting_on_raw_data_gives_the_power_of_an_unequal_split():
+    plan = sample_size([1.8, 0, 1.8], allocation=[3, 1, 1.5, 2], goal="average", dropout=0.3)
+    t, df = raw_t(np.random.default_rng(0), plan.analysed, (0, *plan.difference), 0)
+    result = butables.against_control_from_t(t, sizes=plan.analysed, df=df)
+    assert_as_counted(plan.powers["as planned"], result.reject)
+
+
+def test_dropout_raises_the_sizes_to_enrol_and_nothing_else():
+    plan, whole = (sample_size([0.5, 0.5], method="dunnett", dropout=d) for d in (0.15, 0))
+    assert (plan.sizes, plan.total, plan.analysed) == ((90,) * 3, 270, (76,) * 3)
+    assert (plan.analysed, plan.powers) == (whole.sizes, whole.powers)
+    assert "15% are expected to drop out" in plan.explain()
+    assert "no allowance" in whole.explain()
+    assert "no allowance" not in plan.explain()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"difference": {"control": 0, "A": 5, "B": 5}},
+        {"difference": pd.Series({"A": 5, "Usual care": 0})},
+        {"difference": {"0 mg": 0, "10 mg": 5}},
+        {"difference": {"Placebo": 10, "A": 15}},
+        {"hazard_ratios": {"standard": 1, "A": 0.6}, "event_rate": 0.5},
+        {"rates": {"A": 0.5, "control": 0.3}},
+        {"difference": [5, 5], "allocation": {"A": 1, "B": 1, "control": 2}},
+    ],
+)
+def test_a_control_among_the_arms_is_warned_of(options):
+    with pytest.warns(butables.FamilyWarning, match="If it is the control"):
+        sample_size(**options, method="holm")
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_idle_arm_or_a_second_control_raises_no_doubt():
+    assert sample_size({"0.5 mg": 0, "standard": 5}, method="holm").control is None
+    rates = {"placebo": 0.3, "control": 0.5}
+    assert sample_size(rates=rates, method="holm").control == "placebo"
 
 
 def test_progress_rises_to_one():
@@ -244,8 +330,22 @@ def test_progress_rises_to_one():
         ({"goal": "most"}, "goal is 'most'"),
         ({"control_ratio": 0}, "control_ratio is 0"),
         ({"known_sd": 2.5}, "known_sd is 2.5; expected True or False"),
+        ({"allocation": [2, 1], "control_ratio": 2}, "allocation or control_ratio, not both"),
+        ({"allocation": [2, 1, 1]}, "allocation has 3 entries, but difference implies 2"),
+        ({"allocation": [2, 0]}, "allocation is 0.0"),
+        ({"allocation": [1, 1e-9]}, "up to 10,000 times"),
+        ({"difference": {"a": 1}, "allocation": {"c": 1, "A": 1}}, "no entry for 'a'"),
+        ({"dropout": 15}, "15% is 0.15"),
+        ({"hazard_ratios": 0.7}, "difference and hazard_ratios do not go together"),
+        ({"event_rate": 0.3}, "event_rate is for hazard_ratios, not difference"),
+        ({**SURVIVAL, "event_rate": None}, "hazard_ratios needs event_rate"),
+        ({**SURVIVAL, "event_rate": 30}, "30% is 0.3"),
+        ({**SURVIVAL, "sd": 2}, "do not go with hazard_ratios"),
+        ({**SURVIVAL, "hazard_ratios": -0.3}, "hazard_ratios is -0.3"),
+        ({**SURVIVAL, "hazard_ratios": [1, 1]}, "no arm works"),
+        ({**SURVIVAL, "alternative": "greater"}, "its log hazard ratio is -0.35"),
         ({"method": "gou"}, "gou needs independent tests"),
-        ({"method": "dunnett", "shared_control": False}, "dunnett is for arms that share"),
+        ({"method": "dunnett", "shared_control": False}, 'method="dunnett" is for arms that share'),
     ],
 )
 def test_bad_input_is_named(options, message):
@@ -257,7 +357,7 @@ def test_bad_input_is_named(options, message):
     "options", [{"difference": [1] * 11}, {"control_ratio": 0.1}, {"alpha": 0.4}]
 )
 def test_a_design_beyond_the_table_is_refused_before_any_work(options):
-    with pytest.raises(butables.TableRangeError, match="step-down-dunnett has no such limit"):
+    with pytest.raises(butables.TableRangeError, match='step-down-dunnett" has no such limit'):
         sample_size(**{"difference": [1, 1], **options}, progress=pytest.fail)
 
 
