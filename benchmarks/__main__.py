@@ -13,6 +13,7 @@ GROUPS = (
     "control",
     "many_arms",
     "command_line",
+    "intervals",
     "strategies",
     "planning",
     "certificates",

@@ -30,6 +30,7 @@ from butables.errors import FamilyWarning as FamilyWarning
 from butables.errors import MissingExtraError as MissingExtraError
 from butables.errors import TableError as TableError
 from butables.errors import TableRangeError as TableRangeError
+from butables.simulation.planning.entry import detectable_effect as detectable_effect
 from butables.simulation.planning.entry import sample_size as sample_size
 from butables.simulation.planning.plan import Plan as Plan
 from butables.simulation.run import simulate as simulate

@@ -327,11 +327,12 @@ class Strategy:
 
     @cached_property
     def _is_bound(self) -> Bools:
-        own = np.concatenate([member.is_bound for member in self._members.values()])
-        if not own.any():
-            return own
+        is_bound = np.concatenate([member.is_bound for member in self._members.values()])
+        if not is_bound.any():
+            return is_bound
+        own = np.concatenate([member.own for member in self._members.values()])
         is_uncertain = self._least < self._adjusted * (1 - graph.ROUNDING)
-        return np.asarray(is_uncertain | (own & (self._adjusted == 1)))
+        return np.asarray(is_uncertain | (is_bound & (own == 1)))
 
     def _hardest_of(self, own: list[Floats]) -> Floats:
         pairs = zip(self._members.values(), own, strict=True)
