@@ -23,6 +23,8 @@ def whole_number(name: str, value: Any) -> int:
 
 
 def real_number(name: str, value: object) -> float:
+    if type(value) is float:  # the test for Real is slow
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -49,7 +51,7 @@ def count_within(name: str, value: Any, low: int, high: float = math.inf) -> int
 
 def number_within(name: str, value: Any, low: float, high: float, *, ends: bool) -> float:
     """A number between `low` and `high`, which themselves count only if `ends` is set."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, bool)):
         number = float(value)
         if low < number < high or (ends and number in (low, high)):
             return number

@@ -20,6 +20,7 @@ from butables.methods.pvalues.unequal_effects import Unequal
 from butables.methods.registry import METHODS
 from butables.methods.statistics.by_family import ByFamily
 from butables.methods.statistics.generated_matrix import BottomUpCorrelated
+from butables.rules.maximum.dunnett import LARGEST_RHO
 from butables.storage.table import CONTROL_NAME, SHIPPED_NAME, load_table
 from butables.support.labels import is_labelled
 from butables.support.types import Labels
@@ -202,7 +203,7 @@ def _null_options(null: Any) -> tuple[str, dict[str, Any]]:
     if not isinstance(null, Arms):
         return "apply_estimates", {"covariance": [list(row) for row in null.matrix]}
     if len(set(null.loadings)) == 1:
-        return "against_control_from_t", {"rho": round(null.loadings[0] ** 2, 14)}
+        return "against_control_from_t", {"rho": min(round(null.loadings[0] ** 2, 14), LARGEST_RHO)}
     ratios = [1.0, *map(_ratio, null.loadings)]
     control = math.lcm(
         *(Fraction(r).limit_denominator(_LARGEST_EXACT_SIZE).denominator for r in ratios)

@@ -47,10 +47,10 @@ def as_statistics(
     errors: Floats,
     outcomes: Outcomes,
 ) -> Statistics:
-    gaps = np.isnan(t)
-    # An arm that is not tested is given the smallest loading of the others, which costs nothing.
-    smallest = np.where(gaps, np.inf, loadings).min(axis=1, keepdims=True)
-    loadings = np.where(gaps, np.where(smallest <= 1, smallest, 0.0), loadings)
+    if (gaps := np.isnan(t)).any():
+        # An untested arm is given the smallest loading of the others, which breaks no limit.
+        smallest = np.where(gaps, np.inf, loadings).min(axis=1, keepdims=True)
+        loadings = np.where(gaps, np.where(smallest <= 1, smallest, 0.0), loadings)
     arms = ArmsByFamily(loadings, df, request.sides)
     is_one_design = not groups.layout.batch_shape or (
         isinstance(df, float) and len(t) > 0 and (loadings == loadings[0]).all()
@@ -72,8 +72,10 @@ def without_missing(
 ) -> Floats:
     """The sizes, with 0 for each arm that lacks something and for a family that cannot be tested.
 
-    Either stops the call unless it is to be left out.
+    Such an arm or family raises an error, unless `nan_policy` is "omit".
     """
+    if not lacks and sizes.min(initial=2) > 1:  # the usual case; a NaN fails it
+        return sizes
     lacks = {"size": np.isnan(sizes), "observations": sizes == 0, **lacks}
     if not request.equal_var:
         lacks["second observation, which Welch's test needs"] = sizes == 1

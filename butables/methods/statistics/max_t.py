@@ -116,8 +116,7 @@ class SingleStep(_ByLargest):
         return critical
 
     def _decide(self, largest: Largest, strengths: Floats) -> Bools:
-        sizes = np.count_nonzero(~np.isnan(strengths), axis=1, keepdims=True)
-        reject, doubtful = largest.settled(strengths, sizes, self.alpha)
+        reject, doubtful = largest.settled(strengths, _sizes(strengths), self.alpha)
         if doubtful.any():
             sets = _whole(largest, strengths, np.nonzero(doubtful)[0])
             reject[doubtful] = largest.exceeds(strengths[doubtful], sets, self.alpha)
@@ -142,7 +141,7 @@ class StepDown(_ByLargest):
     name = "step-down-dunnett"
 
     def reject(self, t: Floats) -> Bools:
-        return self._by_block(partial(_in_order, self._decide), self._strengths(t), bool)
+        return self._by_block(self._decide, self._strengths(t), bool)
 
     def _adjusted(self, strengths: Floats) -> Floats:
         return self._by_block(partial(_in_order, self._levels), strengths, float)
@@ -150,11 +149,16 @@ class StepDown(_ByLargest):
     def _critical(self, strengths: Floats) -> Floats:
         return self._by_block(partial(_in_order, self._critical_values), strengths, float)
 
-    def _decide(self, largest: Largest, x: Floats, order: Ints) -> Bools:
-        sizes = np.count_nonzero(~np.isnan(x), axis=1, keepdims=True) - np.arange(self.k)
-        passed, doubtful = largest.settled(x, np.maximum(sizes, 0), self.alpha)
-        # A failure ends the steps, so settle a family's doubts a few at a time.
-        rows, at_once = np.flatnonzero(doubtful.any(axis=1)), 1
+    def _decide(self, largest: Largest, strengths: Floats) -> Bools:
+        x = -np.sort(-strengths, axis=1)  # gaps sort last
+        passed, doubtful = largest.settled(
+            x, np.maximum(_sizes(x) - np.arange(self.k), 0), self.alpha
+        )
+        # Only a family with an unsettled step needs to know which test stands where.
+        rows, at_once = np.unique(np.flatnonzero(doubtful) // self.k), 1
+        order = np.empty(x.shape, np.intp)
+        order[rows] = np.argsort(-strengths[rows], axis=1, kind="stable")
+        # A failure ends the steps, so settle a family's steps a few at a time.
         while len(rows):
             reached = doubtful[rows] & np.logical_and.accumulate(passed[rows] | doubtful[rows], 1)
             asked, steps = np.nonzero(reached & (np.cumsum(reached, axis=1) <= at_once))
@@ -165,7 +169,12 @@ class StepDown(_ByLargest):
                 )
                 doubtful[rows[asked], steps] = False
             rows, at_once = rows[reached.sum(axis=1) > at_once], 2 * at_once
-        return np.logical_and.accumulate(passed, axis=1)
+        families, first_failed = np.arange(len(x)), passed.argmin(axis=1)
+        every_step_passed = passed[families, first_failed]
+        cutoffs = np.where(
+            (first_failed > 0) | every_step_passed, x[families, first_failed - 1], np.nan
+        )
+        return strengths >= cutoffs[:, None]
 
     def _levels(self, largest: Largest, x: Floats, order: Ints) -> Floats:
         tested = ~np.isnan(x)
@@ -197,15 +206,24 @@ def _distribution(null: Arms | KnownCorrelation) -> Largest:
     return LargestArm(Arms(tuple(loadings.tolist()), null.df, null.sides))
 
 
+def _sizes(strengths: Floats) -> Ints:
+    """A column of each family's number of tests, or one entry for all if there is no gap."""
+    gaps = np.isnan(strengths)
+    counts = gaps.sum(axis=1, keepdims=True) if gaps.any() else np.zeros((1, 1), np.intp)
+    sizes: Ints = strengths.shape[1] - counts
+    return sizes
+
+
 def _whole(largest: Largest, strengths: Floats, rows: Ints) -> Floats:
     """For each of these rows, the set of all its tests."""
-    return largest.in_families((~np.isnan(strengths) @ largest.codes)[rows], rows)
+    return largest.in_families((~np.isnan(strengths) @ largest.codes).take(rows, axis=0), rows)
 
 
 def _left(largest: Largest, x: Floats, order: Ints, rows: Ints, steps: Ints) -> Floats:
-    """For each of these rows, the set of the tests that are left at its step."""
-    families, which = np.unique(rows, return_inverse=True)
-    codes = largest.codes[order[families]]
+    """For each of these rows, which ascend, the set of the tests that are left at its step."""
+    is_first = np.diff(rows, prepend=-1) > 0
+    families, which = rows[is_first], np.cumsum(is_first) - 1
+    codes = largest.codes.take(order[families], axis=0)
     codes[np.isnan(x[families])] = 0
     return largest.in_families(np.cumsum(codes[:, ::-1], axis=1)[which, -1 - steps], rows)
 

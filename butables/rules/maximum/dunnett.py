@@ -92,26 +92,30 @@ class LargestArm(Largest):
         if key != sets.tobytes():
             key, at_knots = self._last_knots = sets.tobytes(), {}
 
-        def log_ratio(knot: int, which: Ints) -> Floats:
+        def log_ratios(knot: int, wanted: Bools) -> Floats:
             known = at_knots.setdefault(knot, np.full(len(sets), np.nan))
-            if (unknown := np.isnan(known[which])).any():
-                new = np.unique(which[unknown])
+            if (new := np.flatnonzero(wanted & np.isnan(known))).size:
                 known[new] = np.log(integrated(np.sinh([knot * _STATISTIC_STEP]), new))
-            return known[which]
+            return known
 
         def interpolated(x: Floats, which: Ints) -> Floats:
             ratio, far = np.empty(len(x)), np.abs(x) > _FARTHEST_KNOT
             if far.any():
                 ratio[far] = integrated(x[far], which[far])
             rows = np.flatnonzero(~far)
-            rows = rows[np.argsort(x[rows])]
+            if not rows.size:
+                return ratio
             lowest = 0 if self.sides == 2 else -math.inf
             firsts, weights = _stencils(np.arcsinh(x[rows]) / _STATISTIC_STEP, lowest)
-            logs, which = np.zeros(len(rows)), which[rows]
-            for knot in np.unique(np.unique(firsts)[:, None] + np.arange(_STENCIL)).tolist():
-                near = np.arange(*np.searchsorted(firsts, [knot - _STENCIL, knot], side="right"))
-                logs[near] += weights[near, knot - firsts[near]] * log_ratio(knot, which[near])
-            ratio[rows] = np.exp(logs)
+            # A table of logs by knot and set, filled only where a statistic reads it.
+            start = int(firsts.min())
+            cells = (firsts - start + np.arange(_STENCIL)[:, None]) * len(sets) + which[rows]
+            is_read = np.zeros((firsts.max() - start + _STENCIL, len(sets)), bool)
+            is_read.ravel()[cells] = True
+            logs = np.empty(is_read.shape)
+            for knot in np.flatnonzero(is_read.any(axis=1)).tolist():
+                logs[knot] = log_ratios(start + knot, is_read[knot])
+            ratio[rows] = np.exp(np.einsum("ns,sn->n", weights, logs.take(cells)))
             return ratio
 
         return interpolated
@@ -239,7 +243,11 @@ def _coded(loadings: Floats) -> tuple[Floats, Floats]:
 def _stencils(positions: Floats, lowest: float) -> tuple[Ints, Floats]:
     """The first of the whole numbers around each position, and their weights in Lagrange's rule."""
     firsts = np.maximum(np.floor(positions) - _STENCIL // 2 + 1, lowest)
-    offsets, weights = positions - firsts, np.ones((_STENCIL, len(positions)))
-    for knot, other in np.argwhere(~np.eye(_STENCIL, dtype=bool)).tolist():
-        weights[knot] *= (offsets - other) / (knot - other)
+    offsets = positions - firsts - np.arange(_STENCIL)[:, None]
+    weights = np.empty(offsets.shape)
+    for knot, weight in enumerate(weights):
+        others = [other for other in range(_STENCIL) if other != knot]
+        weight.fill(1 / math.prod(knot - other for other in others))
+        for other in others:
+            weight *= offsets[other]
     return firsts.astype(np.intp), weights.T

@@ -24,6 +24,7 @@ Ratios = Callable[[Floats, Ints], Floats]
 
 # From this many statistics for one size of set on, it pays to bound their critical values.
 _MANY_TO_DECIDE = 12
+_MANY_TO_SORT = 1000
 # A statistic this close to a critical value, relatively, is decided by its own integral.
 _BORDER = 1e-6
 _LARGEST = 1e150  # its square is still a float
@@ -162,9 +163,16 @@ def where_level_falls(tail: Ratios, alpha: float, low: Floats, high: Floats) -> 
 
 
 def distinct_rows(rows: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
-    """The distinct rows, and the position among them of each row."""
+    """The distinct rows, and the position among them of each row. Rows start with a count."""
     if len(rows) < 2:
         return rows, np.zeros(len(rows), dtype=np.intp)
+    if len(rows) >= _MANY_TO_SORT:  # among equal arms, a set is known by its size alone
+        sizes = rows[:, 0].astype(np.intp)
+        examples = np.full(sizes.max() + 1, -1)
+        examples[sizes] = np.arange(len(rows))
+        distinct, which = rows[examples[examples >= 0]], (np.cumsum(examples >= 0) - 1)[sizes]
+        if np.array_equal(distinct.take(which, axis=0), rows):
+            return distinct, which
     order = np.lexsort(rows.T)
     ordered = rows[order]
     is_first = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
