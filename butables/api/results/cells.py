@@ -138,7 +138,7 @@ def footnotes(columns: Columns, kind: "IntervalKind | None" = None) -> list[str]
     if kind is not None:
         means = " at ".join(_FORMULAS[kind.formula] + _ADJUSTMENTS[kind.adjustment])
         by = f", by {means}" if means else ""
-        by += ", with a continuity correction" if kind.is_corrected else ""
+        by += ", with a correction for small counts" if kind.is_corrected else ""
         notes.append(f"low and high are {kind.words} for the {kind.measure}{by}.")
         if kind.is_ratio and kind.null != 1 and not math.isnan(kind.null):
             notes.append(f"As a ratio, the margin is {short(kind.null)}.")

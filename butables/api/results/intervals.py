@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from butables.api.basis import Outcomes, ScaleKind
+from butables.api.results.limits import fieller, from_counts
 from butables.api.statistics import Statistics
 from butables.design.arms import Arms, ArmsByFamily
 from butables.design.statistics import is_known_variance, read_sides, t_of_z
@@ -51,7 +52,7 @@ class IntervalKind(NamedTuple):
     is_ratio: bool
     measure: str  # such as "hazard ratio"
     null: float  # the value under the null hypothesis; NaN if that fixes no ratio
-    is_corrected: bool = False  # for continuity
+    is_corrected: bool = False  # for small counts
 
     @property
     def is_simultaneous(self) -> bool:
@@ -90,9 +91,7 @@ def find_intervals(
     formula, scale = _formula(statistics, ratio=ratio), statistics.basis.scale
     is_gap, is_one_sided = np.isnan(statistics.t.rows), alternative != "two-sided"
     has_floor, null = np.array(alternative == "greater"), statistics.margin
-    # Far out, one tail of Wilson's limits misses too often, and only the other makes up for it.
-    is_corrected = np.count_nonzero(~is_gap, axis=1, keepdims=True) > 1
-    is_corrected &= is_one_sided and adjustment != "none" and formula in ("newcombe", "mover")
+    is_corrected = False
     with np.errstate(all="ignore"):
         if outcomes is None or formula == "wald":
             critical, adjustment = _critical_values(statistics, alternative, alpha, adjustment)
@@ -103,11 +102,12 @@ def find_intervals(
             lowered = _at_estimates(statistics, outcomes.sizes, own, weights * control)
             critical, adjustment = _critical_values(lowered, alternative, alpha, adjustment)
             if formula == "fieller":
-                estimate, low, high = _fieller(centres, critical**2 * own, critical**2 * control)
+                estimate, low, high = fieller(centres, critical**2 * own, critical**2 * control)
                 has_floor = has_floor != (centres[:, :1] < 0)  # a higher mean, a lower ratio
             else:
-                estimate, low, high = _from_wilson(
-                    outcomes, np.abs(critical), is_corrected, ratio=ratio
+                is_joint = (np.count_nonzero(~is_gap, axis=1) > 1) & (adjustment != "none")
+                (estimate, low, high), is_corrected = from_counts(
+                    outcomes, np.abs(critical), is_joint, ratio=ratio, is_one_sided=is_one_sided
                 )
         if is_one_sided:
             # At a level under a half, a one-sided limit lies past its estimate.
@@ -123,7 +123,7 @@ def find_intervals(
     estimate, low, high = (np.where(is_gap, np.nan, each) for each in (estimate, low, high))
     measure = scale.ratio_name if ratio else scale.name
     kind = IntervalKind(
-        1 - alpha, adjustment, formula, alternative, ratio, measure, null, bool(is_corrected.any())
+        1 - alpha, adjustment, formula, alternative, ratio, measure, null, is_corrected
     )
     return Intervals(kind, estimate, low, high, disagreeing(low, high, null, reject))
 
@@ -214,50 +214,3 @@ def _at_estimates(
     lowered = arms._replace(loadings=np.fmin(arms.loadings, np.sqrt(share)))
     is_batch = bool(statistics.t.layout.batch_shape)
     return statistics._replace(null=lowered if is_batch else lowered.of_family(0), own_df=own_df)
-
-
-def _fieller(means: Floats, own: Floats, control: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each mean over the control's, and its limits, which are infinite if the latter may be 0.
-
-    `own` and `control` are squared half-widths, relative to the square of the control's mean.
-    """
-    ratios = np.where(means[:, :1] == 0, np.nan, means[:, 1:] / means[:, :1])
-    spread, is_bounded = np.sqrt(own * (1 - control) + ratios**2 * control), control < 1
-    low = np.where(is_bounded, (ratios - spread) / (1 - control), -np.inf)
-    return ratios, low, np.where(is_bounded, (ratios + spread) / (1 - control), np.inf)
-
-
-def _from_wilson(
-    outcomes: Outcomes, z: Floats, is_corrected: Bools, *, ratio: bool
-) -> tuple[Floats, Floats, Floats]:
-    """Each rate less the control's, or over it, with limits from the two rates' Wilson limits.
-
-    The difference is Newcombe's hybrid interval, and the ratio is Donner and Zou's MOVER.
-    """
-    assert outcomes.events is not None
-    rates, sizes = outcomes.events / outcomes.sizes, outcomes.sizes
-    pairs = (rates[:, 1:], sizes[:, 1:]), (rates[:, :1], sizes[:, :1])
-    (arm, arm_down, arm_up), (control, control_down, control_up) = (
-        (rate, *(_wilson_drop(side, size, z, is_corrected) for side in (rate, 1 - rate)))
-        for rate, size in pairs
-    )
-    if ratio:
-        low = _lowest_ratio(arm, arm_down, control, control_up)
-        return arm / control, low, 1 / _lowest_ratio(control, control_down, arm, arm_up)
-    difference = arm - control
-    low = difference - np.hypot(arm_down, control_up)
-    return difference, low, difference + np.hypot(arm_up, control_down)
-
-
-def _wilson_drop(rate: Floats, size: Floats, z: Floats, is_corrected: Bools) -> Floats:
-    """How far Wilson's lower limit lies below the rate. A correction takes half an event away."""
-    start, weight = np.maximum(rate - 0.5 * is_corrected / size, 0), z**2 / size
-    divisor = start + weight / 2 + np.sqrt(weight * (start * (1 - start) + weight / 4))
-    return np.where(start == 0, rate, rate - start**2 / divisor)
-
-
-def _lowest_ratio(top: Floats, drop: Floats, bottom: Floats, rise: Floats) -> Floats:
-    """The ratio r at which top - r bottom is just the error that `drop` and `rise` allow."""
-    squares = top**2 - drop**2
-    lowest = squares / (top * bottom + np.sqrt(squares * rise**2 + (drop * bottom) ** 2))
-    return np.where(top == 0, 0.0, lowest)
