@@ -65,7 +65,9 @@ def agreed_labels(given: Any, own: list[str] | None) -> Any:
         return list(read_labels(given, len(own), tuple(own)))
     names = list(map(str, given))
     if list(read_labels(names, len(own), tuple(own))) != names:
-        raise ValueError(f"labels are {names}, but the matrix has the order {own}; leave them out")
+        raise ValueError(
+            named("labels") + f" are {names}, but the matrix has the order {own}; leave them out"
+        )
     return names
 
 

@@ -13,11 +13,21 @@ from scipy import stats
 from unequal_reference import calibrated
 
 import butables
-from butables import against_control_from_stats, against_control_from_t, apply, apply_estimates
+from butables import (
+    against_control_from_counts,
+    against_control_from_data,
+    against_control_from_stats,
+    against_control_from_t,
+    apply,
+    apply_estimates,
+)
+from butables.api.certify.certifiable import design_key
 from butables.design.nulls import Equicorrelated, Sampled
 from butables.storage.table import CONTROL_NAME, encode_table, load_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::butables.AssumptionWarning")
+BLOCKED = {"day": np.repeat(range(4), 3), "arm": [*"cab"] * 4, "y": np.sin(np.arange(12))}
+COLUMNS = {"value": "y", "group": "arm", "control": "c", "blocks": "day"}
 LAGGED = (-0.5) ** np.abs(np.subtract.outer(range(3), range(3)))
 FORMAT_2 = Path(__file__).parents[1] / "storage" / "data" / "format2.h5"
 
@@ -181,8 +191,14 @@ def test_an_unequal_design_is_certified_in_the_callers_order(tmp_path):
         against_control_from_stats([0, 1, None, 2], 1, [20, 3, 8, 15], nan_policy="omit"),
         against_control_from_stats([[0, 1, 2]], [1, 2, 1.3], 20, equal_var=False),
         against_control_from_stats([[0, 1, 1], [0, 2, 1]], 1, 10),
-        butables.against_control_from_counts([30, 40, 50], [200, 150, 170], method="hommel"),
+        against_control_from_counts([30, 40, 50], [200, 150, 170], method="hommel"),
         apply_estimates([1, 2, 3], 4 * LAGGED),
+        apply_estimates([1, None, 3], LAGGED, nan_policy="omit"),
+        apply_estimates([[1, None, 3], [1, 2, None]], LAGGED, nan_policy="omit"),
+        against_control_from_stats([[0, None, None], [0, 1, 2]], 1, 9, nan_policy="omit"),
+        against_control_from_stats([0, 1], 1, [2, 10**8], alpha=0.4),
+        against_control_from_data(BLOCKED, **COLUMNS, method="dunnett"),
+        against_control_from_data(BLOCKED, **COLUMNS, method="step-down-dunnett"),
         butables.apply_statistics(
             {"men": 1, "women": 2, "über 70": 0}, tables=FORMAT_2, alpha=0.025
         ),
@@ -220,6 +236,62 @@ def test_it_says_what_it_does_not_cover():
     limits = " ".join(welch.certify(draws=10).not_covered)
     for words in ("Welch's t tests", "estimated from the data", "harmful arms"):
         assert words in limits
+
+
+@pytest.mark.parametrize(
+    ("analyse", "reason"),
+    [
+        (lambda: against_control_from_stats([0] * 3, 1, [30, 2, 2], equal_var=False), "its own"),
+        (lambda: against_control_from_stats([[0] * 3] * 2, 1, 3, equal_var=False), "its own"),
+        (lambda: against_control_from_counts({"c": 1, "a": 2, "b": 4}, 90, control="c"), "counts"),
+        (
+            lambda: against_control_from_counts(
+                [1, 1, 2], [100, 40, 40], margin=0.05, alternative="less"
+            ),
+            "counts",
+        ),
+        (lambda: apply_estimates([1, 2, 3], LAGGED, df=[5, 6, 7]), "its own"),
+        (lambda: apply_estimates([1, 2, 3], LAGGED, df=5, estimated=True), "estimated"),
+    ],
+)
+def test_an_approximate_analysis_is_named_first_with_its_warnings(analyse, reason):
+    with pytest.warns(butables.AssumptionWarning) as raised:
+        result = analyse()
+    certificate = pickle.loads(pickle.dumps(result)).certify(draws=3000, tolerance=0.3)
+    facts, page = json.loads(json.dumps(certificate.to_dict())), " ".join(str(certificate).split())
+    first = facts["verdict"].partition(". ")[0]
+    assert first.startswith("This certificate bounds only the normal approximation")
+    assert reason in first
+    assert (facts["holds"], facts["is_approximate"]) == (True, True)
+    assert facts["warnings"] == [str(each.message) for each in raised]
+    assert all(warning in page for warning in facts["warnings"])
+
+
+def test_only_the_doubtful_family_is_warned_of_and_an_exact_design_is_not():
+    batch = against_control_from_counts([[1, 2, 4], [30, 40, 50]], 90)
+    rare, common = (batch.family(row).certify(draws=10) for row in (0, 1))
+    assert (len(rare.warnings), common.warnings, common.is_approximate) == (1, (), True)
+    exact = against_control_from_stats([0] * 3, 1, [30, 2, 2]).certify(draws=10)
+    assert (exact.is_approximate, exact.warnings) == (False, ())
+    assert exact.to_dict()["verdict"].startswith("The certificate")
+
+
+def test_designs_have_one_key_exactly_if_they_have_one_certificate():
+    holders = [
+        *(apply(p) for p in ([0.1, 0.2], [0.3, 0.01], [0.1, 0.2, 0.3])),
+        apply([0.1, 0.2], theta=-2),
+        apply([0.1, 0.2], objective="single"),
+        apply([0.1, 0.2], method="holm"),
+        butables.lookup(2),
+        *(against_control_from_t(t, rho=0.5) for t in ([1, 2], [0, 3])),
+        against_control_from_t([1, 2], rho=0.5, df=9),
+        against_control_from_t([1, 2], rho=0.5, alternative="less"),
+        against_control_from_t([1, 2], rho=0.5, alternative="greater"),
+    ]
+    calls = [holder.certify(draws=1).call for holder in holders]
+    keys = list(map(design_key, holders))
+    assert list(map(keys.index, keys)) == list(map(calls.index, calls))
+    assert len(set(keys)) == 9
 
 
 def test_what_has_no_one_design_or_cannot_be_drawn_is_refused(tmp_path):

@@ -11,13 +11,13 @@ from butables.support.text import printable
 _WIDTH = 92
 _ARGUMENT = (
     "The method rejects a true null hypothesis only if, run on the true ones alone, it rejects one "
-    "of them. So its family-wise error rate is at most the largest size of a subset of the "
-    "hypotheses, where a size is the chance of a rejection when the whole subset is true. A single "
-    "hypothesis has size alpha. For each larger subset, independent random draws were decided by "
+    "of them. So its family-wise error rate is at most the largest local error rate of a subset of "
+    "the hypotheses, which is the chance of a rejection when the whole subset is true. A single "
+    "hypothesis has rate alpha. For each larger subset, independent random draws were decided by "
     "the code that decides real data. Only a p-value of at most alpha can be rejected, so every "
-    "draw was made to hold one, and the size is a known factor times a binomial proportion. The "
+    "draw was made to hold one, and the rate is a known factor times a binomial proportion. The "
     "number of draws was fixed beforehand, so Clopper and Pearson's upper bound on it is exact. "
-    "The largest of those bounds covers the largest size with the same confidence."
+    "The largest of those bounds covers the largest rate with the same confidence."
 )
 
 
@@ -26,7 +26,7 @@ class SubsetSize(NamedTuple):
 
     tests: int
     members: tuple[str, ...] | None  # None if it stands for every subset of this many tests
-    draws: int  # 0 for a single hypothesis, whose size is known
+    draws: int  # 0 for a single hypothesis, whose rate is known
     estimate: float
     bound: float
 
@@ -49,7 +49,7 @@ class Certificate:
         The upper bound on the error rate. It is never under `alpha`.
     holds : bool
         Whether `bound` is at most (1 + `tolerance`) times `alpha`. Some tolerance is needed,
-        because simulation can never show that a size of exactly alpha is at most alpha.
+        because simulation can never show that a rate of exactly alpha is at most alpha.
     confidence : float
         The chance, over the random draws, that the bound is right.
     is_complete, covered
@@ -113,7 +113,7 @@ class Certificate:
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each subset or size of subset, the whole family last.
 
-        Its columns are `tests`, `draws`, and the `estimate` and `bound` of the subset's size.
+        Its columns are `tests`, `draws`, and the `estimate` and `bound` of its local error rate.
         """
         pandas = import_pandas()
         index = pandas.Index([subset.describe() for subset in self.subsets], name="subset")
@@ -189,7 +189,7 @@ class Certificate:
         if worst is not counted[-1]:
             shown["The whole family"] = counted[-1]
         return [
-            f"{name} has the estimated size {self._in_alphas(subset.estimate)} from "
+            f"{name} has the estimated rate {self._in_alphas(subset.estimate)} from "
             f"{subset.draws:,} draws, and the bound {self._in_alphas(subset.bound, round_up=True)}."
             for name, subset in shown.items()
         ]

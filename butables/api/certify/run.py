@@ -13,6 +13,7 @@ from butables.api.certify.wording import Subject, describe_coverage, repeating_c
 from butables.design.checks import count_within, number_within, probability
 from butables.methods.base import SymmetricMethod
 from butables.support.memory import keep_freed_blocks
+from butables.support.messages import named
 from butables.version import __version__
 
 # The default draws aim at these standard errors, over alpha, within about this much work.
@@ -34,7 +35,9 @@ def certify(
     confidence, seed = probability("confidence", confidence), count_within("seed", seed, 0)
     tolerance = number_within("tolerance", tolerance, 0, 1, ends=True)
     if progress is not None and not callable(progress):
-        raise ValueError(f"progress is {progress!r}; expected a function of the share that is done")
+        raise ValueError(
+            named("progress") + f" is {progress!r}; expected a function of the share that is done"
+        )
     method, tested = subject.method, subject.tested
     coverage = cover(method, tested)
     counts = coverage.counts

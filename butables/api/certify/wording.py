@@ -159,7 +159,7 @@ def describe_coverage(sizes: Sequence[int], coverage: Coverage) -> str:
 
 
 def repeating_call(subject: Subject, options: dict[str, Any]) -> str:
-    """The data are left out, since a certificate does not depend on them."""
+    """A line of Python that makes the certificate again. It has no data, since those do not matter."""
     method, tested = subject.method, set(subject.tested)
     given: dict[str, Any] = {"alpha": method.alpha, "method": method.name}
     width, value = method.k, 0.0

@@ -1,4 +1,4 @@
-"""What the comparisons of means and of counts with a control share.
+"""The steps that means and counts share, on their way to statistics against a control.
 
 Arrays over groups have a row for each family, and hold the control first. A group without data
 has the size 0.
@@ -21,7 +21,7 @@ _LARGEST_ESTIMATED_RHO = 0.99
 
 
 def loadings_of(sizes: Floats) -> tuple[float, ...]:
-    """For one design."""
+    """The arms' loadings in one design, from its groups' sizes."""
     return tuple(loadings_by_family(sizes[None])[0].tolist())
 
 
@@ -32,7 +32,7 @@ def loadings_by_family(sizes: Floats) -> Floats:
 
 
 def estimated_loadings(own: Floats, control: Floats) -> Floats:
-    """From the variances of each arm's mean and of the control's."""
+    """The arms' loadings, from the variances of each arm's mean and of the control's."""
     return np.sqrt(np.minimum(control / (own + control), _LARGEST_ESTIMATED_RHO))
 
 

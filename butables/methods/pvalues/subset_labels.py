@@ -24,7 +24,10 @@ def decide_by_label(
     """
     if not math.isclose(alpha, entry.alpha):  # 1 - 0.95 differs from 0.05 by rounding alone
         raise TableRangeError(
-            f"alpha={alpha!r}; this table serves alpha={entry.alpha!r} alone, since an unequal "
+            named("alpha", alpha)
+            + "; this table serves "
+            + named("alpha", entry.alpha)
+            + " alone, since an unequal "
             f"design is never interpolated. Generate another: {_command(entry, alpha)}"
         )
     positions = positions_in_table(entry, p.shape[1], labels)

@@ -51,7 +51,7 @@ def _refuse_first(limits: Iterator[_Limit], purpose: str, remedy: str) -> None:
             row = int(broken.argmax())
             where = f"in family {row + 1} of {broken.size}, " if broken.size > 1 else ""
             raise TableRangeError(
-                f"{where}{fact(row)}; BU's table {purpose} covers {covered}. " + remedy
+                where + fact(row) + f"; BU's table {purpose} covers {covered}. " + remedy
             )
 
 
@@ -65,7 +65,7 @@ def _limits_on_any(
     )
     yield _Limit(
         _exceeds(low, alpha) | _exceeds(alpha, high),
-        lambda _: f"alpha is {alpha!r}",
+        lambda _: named("alpha") + f" is {alpha!r}",
         f"{low:g} to {high:g}",
     )
     yield _Limit(

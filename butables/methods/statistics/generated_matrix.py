@@ -20,13 +20,13 @@ from butables.support.types import Bools, Floats
 
 
 def correlated_designs(table: Table) -> list[SubsetDesign]:
-    """One for each alpha, all for the same matrix; or none."""
+    """The table's designs for a correlation matrix: one for each alpha, or none."""
     subsets = (entry for entry in table.entries if isinstance(entry, SubsetDesign))
     return [entry for entry in subsets if isinstance(entry.design.null, KnownCorrelation)]
 
 
 def first_design(table: Table) -> tuple[SubsetDesign, KnownCorrelation]:
-    """For what the designs share: the labels and the null model."""
+    """The table's first design, whose labels and null model all the others share."""
     for entry in correlated_designs(table):
         assert isinstance(entry.design.null, KnownCorrelation)
         return entry, entry.design.null

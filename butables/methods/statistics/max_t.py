@@ -19,10 +19,12 @@ from butables.rules.maximum.canonical import one_factor_loadings
 from butables.rules.maximum.dunnett import LargestArm, LargestArmByFamily, check_loadings
 from butables.rules.maximum.largest import Largest, slices
 from butables.rules.maximum.quadrature import own_tail
+from butables.support.memory import keep_freed_blocks
 from butables.support.types import Bools, Floats, Ints
 
 # The sets of one block of families hold about this many numbers.
 _BLOCK_VALUES = 1 << 20
+_LARGE_ARRAY = 1 << 14
 # Families of more arms than this gain nothing from being integrated together.
 _MOST_ARMS_TOGETHER = 24
 # Nearer to 1 than this, a loading makes the quadrature slower than the rule for any matrix.
@@ -78,6 +80,8 @@ class _ByLargest(OnStrengths):
         self, work: Callable[[Largest, Floats], NDArray[Any]], strengths: Floats, dtype: type
     ) -> NDArray[Any]:
         result: NDArray[Any] = np.empty(strengths.shape, dtype)
+        if strengths.size > _LARGE_ARRAY:
+            keep_freed_blocks()
         for rows, largest in self._blocks(len(strengths)):
             result[rows] = work(largest, strengths[rows])
         return result

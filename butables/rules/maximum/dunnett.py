@@ -94,7 +94,7 @@ class LargestArm(Largest):
 
         def log_ratios(knot: int, wanted: Bools) -> Floats:
             known = at_knots.setdefault(knot, np.full(len(sets), np.nan))
-            if (new := np.flatnonzero(wanted & np.isnan(known))).size:
+            if (new := (wanted & np.isnan(known)).nonzero()[0]).size:
                 known[new] = np.log(integrated(np.sinh([knot * _STATISTIC_STEP]), new))
             return known
 
@@ -109,13 +109,15 @@ class LargestArm(Largest):
             firsts, weights = _stencils(np.arcsinh(x[rows]) / _STATISTIC_STEP, lowest)
             # A table of logs by knot and set, filled only where a statistic reads it.
             start = int(firsts.min())
-            cells = (firsts - start + np.arange(_STENCIL)[:, None]) * len(sets) + which[rows]
+            cells = (firsts - start) * len(sets) + which[rows]
             is_read = np.zeros((firsts.max() - start + _STENCIL, len(sets)), bool)
-            is_read.ravel()[cells] = True
+            for step in range(_STENCIL):
+                is_read[step:].ravel()[cells] = True
             logs = np.empty(is_read.shape)
             for knot in np.flatnonzero(is_read.any(axis=1)).tolist():
                 logs[knot] = log_ratios(start + knot, is_read[knot])
-            ratio[rows] = np.exp(np.einsum("ns,sn->n", weights, logs.take(cells)))
+            terms = (weights[:, step] * logs[step:].take(cells) for step in range(_STENCIL))
+            ratio[rows] = np.exp(sum(terms))
             return ratio
 
         return interpolated

@@ -1,7 +1,9 @@
 """A family with gaps gets the answer that its present tests get alone."""
 
+import os
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -99,6 +101,19 @@ def test_one_padded_family_is_explained_and_certified_as_it_is_alone():
     lines = {" ".join(line.split()) for line in padded.explain().splitlines()}
     assert {" ".join(line.split()) for line in alone.explain().splitlines()} <= lines
     assert padded.certify(draws=500) == alone.certify(draws=500)
+
+
+@pytest.mark.slow
+def test_the_padded_upworthy_tests_keep_their_discoveries():
+    path = Path(os.environ.get("BUTABLES_DATA", "")) / "upworthy_tests.csv"
+    if not path.is_file():
+        pytest.skip("BUTABLES_DATA does not hold upworthy_tests.csv")
+    test, variant, n, events = np.loadtxt(path, delimiter=",", skiprows=1, dtype=int).T
+    row = np.unique(test, return_inverse=True)[1]
+    padded = np.full((2, row.max() + 1, variant.max() + 1), np.nan)
+    padded[:, row, variant] = events, n
+    result = against_control_from_counts(*padded, method="auto", nan_policy="omit")
+    assert result.reject.sum() == 2559
 
 
 def test_the_limits_count_the_tests_that_are_present():
