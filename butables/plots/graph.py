@@ -22,7 +22,7 @@ _ALONG = np.linspace(0.1, 0.9, 33)[:, None]
 def plot_graph(
     names: Sequence[str],
     rows: Floats,
-    outcomes: Sequence[tuple[str, bool]] | None,
+    outcomes: Sequence[tuple[str, bool]],
     title: str,
     is_split: bool,
     ax: Axes | None = None,

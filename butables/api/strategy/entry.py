@@ -36,8 +36,8 @@ def gatekeep(
     ----------
     families : dict
         From each family's name to its Result, from any other call, or to a single p-value. There
-        may be up to 100. Batches of one shape are matched experiment by experiment, and a NumPy
-        array is a batch of single p-values.
+        may be up to 100. Batches must hold the same experiments in the same order. A NumPy array
+        is a batch of single p-values.
     weights : dict or sequence, optional
         Each family's first share of alpha. They sum to at most 1, and a family that is left out
         has none. By default the first family has it all.

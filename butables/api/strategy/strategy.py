@@ -1,13 +1,11 @@
 """The outcome of testing several families under one alpha."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from butables.api.results.cells import footnotes, short
 from butables.api.results.intervals import disagreeing
@@ -28,8 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True)
-class FamilyOutcome:
+class FamilyOutcome(NamedTuple):
     """One family's part of a `Strategy`, whose documentation describes these attributes."""
 
     reject: Any
@@ -65,24 +62,24 @@ class Strategy:
 
     def __init__(self, families: Mapping[Any, Any], shares: Shares, alpha: float) -> None:
         self.alpha, self._shares, self._members = alpha, shares, read_members(families)
+        members = self._members.values()
+        self._batch_shape = next(iter(members)).batch_shape
+        self._family_of = np.repeat(np.arange(len(members)), [len(each.own) for each in members])
         self._graph = graph.close_rows(shares.rows)
-        own = [member.own for member in self._members.values()]
-        self._sizes = [len(values) for values in own]
-        self._batch_shape = next(iter(self._members.values())).layout.batch_shape
-        self._hardest = self._hardest_of(own)
-        self._adjusted, self._weights = self._adjust(own, self._hardest)
+        self._own = np.concatenate([each.own for each in members])
+        self._adjusted, weights = self._adjust(self._own)
+        self._levels = alpha * weights
 
     def __getitem__(self, name: object) -> FamilyOutcome:
         if name not in self._members:
             raise KeyError(f"there is no family {name!r}; they are {quoted(self._members)}")
-        member, family = self._members[name], list(self._members).index(name)
-        adjusted, is_bound = self._adjusted[self._spans[name]], self._is_bound[self._spans[name]]
-        level = member.own_rows(self.alpha * self._weights[family : family + 1])
+        restore, family = self._members[name].restore, list(self._members).index(name)
+        adjusted, is_bound = (
+            x[self._family_of == family] for x in (self._adjusted, self._is_bound)
+        )
+        level = self._by_experiment(self._levels[family].copy())
         return FamilyOutcome(
-            member.restore(adjusted <= self.alpha),
-            member.restore(adjusted),
-            member.restore(is_bound),
-            level.reshape(self._batch_shape) if self._batch_shape else level.item(),
+            restore(adjusted <= self.alpha), restore(adjusted), restore(is_bound), level
         )
 
     def __iter__(self) -> Iterator[Any]:
@@ -93,8 +90,7 @@ class Strategy:
 
     @property
     def n_rejected(self) -> Any:
-        counts = np.count_nonzero(self._adjusted <= self.alpha, axis=0)
-        return counts.reshape(self._batch_shape) if self._batch_shape else counts.item()
+        return self._by_experiment(np.count_nonzero(self._adjusted <= self.alpha, axis=0))
 
     def summary(
         self,
@@ -105,50 +101,23 @@ class Strategy:
     ) -> Summary:
         """One results table for all the families, with the level of each.
 
-        The adjusted p-values and decisions are the strategy's. The intervals are each family's
-        own, and do not allow for the strategy.
-
-        Parameters
-        ----------
-        confidence_level : float, optional
-            That of the intervals; by default 1 - alpha.
-        simultaneous : bool, default True
-            Whether the intervals of one family cover at once, or each on its own.
-        ratio : bool, default False
-            Show the arm over the control, in every family that has estimates.
-
-        Returns
-        -------
-        Summary
-
-        Examples
-        --------
-        >>> print(butables.gatekeep({"pain": 0.03, "sleep": 0.01}).summary())
-        2 families tested in order, alpha 0.05: 2 of 2 rejected
-        <BLANKLINE>
-        family  hypothesis  p     adjusted  decision  level
-        pain    pain        0.03  0.03      rejected  0.05
-        sleep   sleep       0.01  0.03      rejected  0.05
-        <BLANKLINE>
-        level is the part of alpha at which the family was last tested.
+        The arguments are those of `Result.summary`. The adjusted p-values and decisions are the
+        strategy's. The intervals are each family's own, and do not allow for the strategy.
         """
         level = 1 - self.alpha if confidence_level is None else confidence_level
-        if ratio and not any(result._has_estimates for result in self._results.values()):
-            raise ValueError("a ratio needs estimates, and no family has any")
+        has_estimates = any(result._has_estimates for result in self._results)
         parts, notes = {}, {}
-        for (name, result), shown in zip(self._results.items(), self._names, strict=True):
+        for family, (name, result) in enumerate(zip(self, self._results, strict=True)):
+            as_ratio = ratio and (result._has_estimates or not has_estimates)
             try:
-                own = result.summary(
-                    level, simultaneous=simultaneous, ratio=ratio and result._has_estimates
-                )
+                own = result.summary(level, simultaneous=simultaneous, ratio=as_ratio)
             except ValueError as error:
                 raise type(error)(f"family {name!r}: " + message_of(error)) from error
-            parts[name] = part = self._with_decisions(name, own)
-            notes[shown] = footnotes(part.columns, part.kind)
-            if result is self._members[name].given:
-                notes[shown] += result._summary_notes()
+            parts[name] = part = self._with_decisions(family, own)
+            assumed = result._summary_notes() if result is self._members[name].given else []
+            notes[self._names[family]] = footnotes(part.columns, part.kind) + assumed
         title = f"{self._title}: {self._outcome}"
-        table = stacked(parts, title, wording.table_notes(notes, self._has_results), self.alpha)
+        table = stacked(parts, title, wording.table_notes(notes), self.alpha)
         if not self._batch_shape:
             return table
         experiments = [
@@ -159,115 +128,42 @@ class Strategy:
         return replace(table, index={"experiment": experiments, **table.index})
 
     def to_frame(self) -> Any:
-        """The numbers of `summary`, with a row for each hypothesis. Needs pandas.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Indexed by family and hypothesis, and for a batch first by experiment. `low` and `high`
-            are each family's own, and do not allow for the strategy.
-
-        Examples
-        --------
-        >>> butables.gatekeep({"pain": 0.03, "sleep": 0.01}).to_frame()
-                              p  adjusted  adjusted_is_bound  reject  level
-        family hypothesis
-        pain   pain        0.03      0.03              False    True   0.05
-        sleep  sleep       0.01      0.03              False    True   0.05
-        """
+        """The numbers of `summary` as a pandas frame, with a row for each hypothesis."""
         table = self.summary()
         return table.to_frame()[~table.is_control]
 
     def explain(self) -> str:
-        """Which family was tested at which level, in order, and where its share of alpha went.
-
-        Returns
-        -------
-        str
-            It ends with the methods paragraph.
-
-        Raises
-        ------
-        ValueError
-            For a batch.
-
-        Examples
-        --------
-        >>> text = butables.gatekeep({"pain": 0.03, "sleep": 0.2, "mood": 0.01}).explain()
-        >>> print(text.partition("The family-wise")[0])
-        family  level  rejected  its share of alpha
-        pain    0.05   1 of 1    0.05 to sleep
-        sleep   0.05   0 of 1    kept: not all were rejected
-        mood    0      0 of 1    none: no share reached it
-        <BLANKLINE>
-        Rejected 1 of 3. A family passes its share on only when all its hypotheses are rejected.
-        <BLANKLINE>
-        """
+        """For one experiment, each family's level in the order of testing, and its share's fate."""
         if self._batch_shape:
             raise ValueError(
                 "explain() is for one experiment; call gatekeep on each result.family(index)"
             )
-        steps, counts = graph.steps(self._graph, self._hardest, self.alpha), self._counts()
-        lines = [
-            *wording.turns(self._names, steps, counts, self.alpha),
-            "",
-            f"Rejected {self.n_rejected} of {sum(size for _, _, size in counts)}. A family passes "
-            "its share on only when all its hypotheses are rejected.",
-        ]
-        if self._has_results:
-            lines.append(wording.OWN_FIGURES)
-        return "\n".join([*lines, self.methods_sentence()])
+        steps = graph.steps(self._graph, self._hardest(self._own), self.alpha)
+        turns = wording.turns(self._names, steps, self._counts(), self.alpha)
+        return "\n".join([*turns, "", wording.OWN_FIGURES, self.methods_sentence()])
 
     def methods_sentence(self) -> str:
-        """A paragraph for a methods section: the strategy, and each family's own method.
-
-        Returns
-        -------
-        str
-
-        Examples
-        --------
-        >>> strategy = butables.gatekeep({"pain": 0.03, "sleep": 0.2})
-        >>> "in a fixed order (pain, sleep)" in strategy.methods_sentence()
-        True
-        """
+        """A paragraph for a methods section: the strategy, and each family's own method."""
         given = [member.given for member in self._members.values()]
         return wording.methods_paragraph(self._names, given, self._shares, self.alpha)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the graph, and for one experiment each family's outcome. Needs `[plot]`.
+        """Draw the graph on `ax` or a new figure, with one experiment's outcomes. Needs `[plot]`.
 
         It is legible for up to about eight families.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new figure, which pyplot does not manage.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-
-        Examples
-        --------
-        >>> ax = butables.gatekeep({"pain": 0.03, "sleep": 0.2}).plot()
-        >>> ax.figure.savefig("strategy.pdf")
         """
         import_extra("matplotlib", "plot")
         from butables.plots.graph import plot_graph
 
-        outcomes = None
-        if not self._batch_shape:
-            outcomes = [
-                (f"{rejected} of {size} rejected at {short(level, 3)}", rejected == size > 0)
-                if level
-                else ("not reached", False)
-                for (rejected, _, size), level in zip(
-                    self._counts(), self.alpha * self._weights[:, 0], strict=True
-                )
-            ]
-        names, (kind, rows) = [str(name) for name in self], self._shares
-        return plot_graph(names, rows, outcomes, self._title, kind == "split", ax)
+        outcomes = [] if self._batch_shape else zip(self._counts(), self._levels[:, 0], strict=True)
+        shown = [
+            (f"{rejected} of {size} rejected at {short(level, 3)}", rejected == size > 0)
+            if level
+            else ("not reached", False)
+            for (rejected, _, size), level in outcomes
+        ]
+        kind, rows = self._shares
+        return plot_graph(list(map(str, self)), rows, shown, self._title, kind == "split", ax)
 
     def __repr__(self) -> str:
         return f"<Strategy: {self._outcome}; {self._title}>"
@@ -305,75 +201,72 @@ class Strategy:
         batch = f" in {self._adjusted.shape[1]:,} experiments" if self._batch_shape else ""
         return f"{np.sum(self.n_rejected):,} of {tested:,} rejected{batch}"
 
-    @property
-    def _has_results(self) -> bool:
-        return any(isinstance(member.given, Result) for member in self._members.values())
+    @cached_property
+    def _results(self) -> list[Result]:
+        return [member.as_result(name, self.alpha) for name, member in self._members.items()]
 
     @cached_property
-    def _results(self) -> dict[Any, Result]:
-        return {name: each.as_result(name, self.alpha) for name, each in self._members.items()}
-
-    @cached_property
-    def _spans(self) -> dict[Any, slice]:
-        """Where each family's hypotheses lie among all."""
-        edges = pairwise(np.cumsum([0, *self._sizes]).tolist())
-        return {name: slice(*ends) for name, ends in zip(self, edges, strict=True)}
+    def _own_bounds(self) -> tuple[Bools, Floats]:
+        """Where a family's own adjusted p-value is a bound, and the least that it may stand for."""
+        is_bound, least = np.zeros(self._own.shape, bool), self._own.copy()
+        for family, (result, _, own, _) in enumerate(self._members.values()):
+            if isinstance(result, Result):
+                rows, p = self._family_of == family, np.atleast_2d(result._p).T
+                is_bound[rows] = result._is_bound_rows().T
+                least[rows] = np.where(own == 1, np.maximum(p, result.largest_alpha), p)
+        return is_bound, np.where(is_bound, least, self._own)
 
     @cached_property
     def _least(self) -> Floats:
-        """The least that each adjusted p-value could be, if no family's own were a bound."""
-        own = [member.least_own for member in self._members.values()]
-        return self._adjust(own, self._hardest_of(own))[0]
+        """The least that each adjusted p-value could be, were no table's range limited."""
+        is_bound, least = self._own_bounds
+        return self._adjust(least)[0] if is_bound.any() else self._adjusted
 
     @cached_property
     def _is_bound(self) -> Bools:
-        is_bound = np.concatenate([member.is_bound for member in self._members.values()])
-        if not is_bound.any():
-            return is_bound
-        own = np.concatenate([member.own for member in self._members.values()])
         is_uncertain = self._least < self._adjusted * (1 - graph.ROUNDING)
-        return np.asarray(is_uncertain | (is_bound & (own == 1)))
+        return np.asarray(is_uncertain | (self._own_bounds[0] & (self._own == 1)))
 
-    def _hardest_of(self, own: list[Floats]) -> Floats:
-        pairs = zip(self._members.values(), own, strict=True)
-        return np.array([member.hardest(values) for member, values in pairs])
+    def _adjust(self, own: Floats) -> tuple[Floats, Floats]:
+        return graph.adjust(self._graph, own, self._family_of, self._hardest(own), self.alpha)
 
-    def _adjust(self, own: list[Floats], hardest: Floats) -> tuple[Floats, Floats]:
-        family_of = np.repeat(np.arange(len(own)), self._sizes)
-        return graph.adjust(self._graph, np.concatenate(own), family_of, hardest, self.alpha)
+    def _hardest(self, own: Floats) -> Floats:
+        """The level that rejects each family whole. None does if a hypothesis was not tested."""
+        counts = np.bincount(self._family_of, minlength=len(self))
+        is_whole = counts == [member.size or 1 for member in self._members.values()]
+        hardest = np.full((len(self), own.shape[1]), np.inf)
+        hardest[counts > 0] = np.maximum.reduceat(own, (counts.cumsum() - counts)[counts > 0])
+        return np.where(is_whole[:, None] & ~np.isnan(hardest), hardest, np.inf)
 
-    def _with_decisions(self, name: object, own: Summary) -> Summary:
+    def _by_experiment(self, values: Any) -> Any:
+        return values.reshape(self._batch_shape) if self._batch_shape else values.item()
+
+    def _with_decisions(self, family: int, own: Summary) -> Summary:
         """A family's own results table, with the strategy's adjusted p-values and decisions."""
-        span, family = self._spans[name], list(self._members).index(name)
 
-        def column(values: NDArray[Any], of_control: float | bool) -> NDArray[Any]:
+        def column(values: Any, of_control: float | bool) -> Any:
             filled = np.full(len(own.is_control), of_control)
-            filled[~own.is_control] = self._members[name].own_rows(values).ravel()
+            filled[~own.is_control] = values[self._family_of == family].T.ravel()
             return filled
 
-        adjusted = self._adjusted[span]
-        levels = np.broadcast_to(self.alpha * self._weights[family], adjusted.shape)
         columns = dict(own.columns) | {
-            "adjusted": column(adjusted, np.nan),
-            "adjusted_is_bound": column(self._is_bound[span], False),
-            "reject": column(adjusted <= self.alpha, False),
-            "level": column(levels, np.nan),
+            "adjusted": column(self._adjusted, np.nan),
+            "adjusted_is_bound": column(self._is_bound, False),
+            "reject": column(self._adjusted <= self.alpha, False),
+            "level": column(self._levels[self._family_of], np.nan),
         }
         if own.kind:
             limits = columns["low"], columns["high"]
             columns["interval_disagrees"] = disagreeing(*limits, own.kind.null, columns["reject"])
         # A bound may come through a gate, from the table of any family.
-        end = min(result.largest_alpha for result in self._results.values())
-        exceeded = column(np.minimum(self._least[span], end), end)
-        return replace(own, columns=columns, largest_alpha=exceeded)
+        end = min(result.largest_alpha for result in self._results)
+        return replace(own, columns=columns, largest_alpha=column(np.fmin(self._least, end), end))
 
     def _counts(self) -> list[tuple[int, int, int]]:
         """Each family's rejected, tested and all hypotheses, in one experiment."""
-        return [
-            (
-                int(np.count_nonzero(self._adjusted[span] <= self.alpha)),
-                int(np.count_nonzero(~np.isnan(self._adjusted[span]))),
-                self._members[name].size,
-            )
-            for name, span in self._spans.items()
-        ]
+        rejected, tested = (
+            np.bincount(self._family_of[chosen[:, 0]], minlength=len(self)).tolist()
+            for chosen in (self._adjusted <= self.alpha, ~np.isnan(self._adjusted))
+        )
+        sizes = [member.size for member in self._members.values()]
+        return list(zip(rejected, tested, sizes, strict=True))

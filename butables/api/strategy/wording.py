@@ -13,8 +13,8 @@ from butables.support.types import Floats
 from butables.version import __version__
 
 OWN_FIGURES = (
-    "The strategy's adjusted p-values and decisions allow for all the families. A family's "
-    "intervals, and the adjusted p-values of its own result, do not allow for the strategy."
+    "These decisions allow for all the families. A family's own intervals and adjusted p-values do "
+    "not allow for the strategy."
 )
 
 
@@ -54,12 +54,12 @@ def turns(
     )
 
 
-def table_notes(by_family: Mapping[str, Sequence[str]], has_results: bool) -> list[str]:
+def table_notes(by_family: Mapping[str, Sequence[str]]) -> list[str]:
     """Each of the families' notes once, with their names unless it holds for all."""
     holders = _holders((name, note) for name, notes in by_family.items() for note in notes)
     return [
         "level is the part of alpha at which the family was last tested.",
-        *([OWN_FIGURES] if has_results else []),
+        OWN_FIGURES,
         *(
             note if len(names) == len(by_family) else f"For {_listed(names)}: {note}"
             for note, names in holders.items()
@@ -91,8 +91,6 @@ def methods_paragraph(
 
 
 def _strategy_sentences(names: Sequence[str], shares: Shares) -> Iterator[str]:
-    if len(names) == 1 and shares.kind == "sequence":
-        return
     if shares.kind == "sequence":
         yield (
             f"The families were tested in a fixed order ({', '.join(names)}), each only if every "

@@ -191,20 +191,22 @@ def test_a_batch_equals_a_loop():
         one = run(row)
         assert batch.n_rejected[row] == one.n_rejected
         for name in batch:
-            for field, values in vars(batch[name]).items():
+            for field, values in batch[name]._asdict().items():
                 assert_allclose(values[row], getattr(one[name], field), rtol=1e-9)
 
 
-def test_labels_are_kept_and_matched():
+def test_labels_are_kept_and_batches_in_different_orders_are_refused():
     first = pd.DataFrame([[0.001, 0.002], [0.5, 0.002]], ["x", "y"], ["low", "high"])
-    second = pd.DataFrame([[0.01], [0.02]], ["y", "x"], ["high"])
-    strategy = gatekeep({"a": holm(first, axis=1), "b": holm(second, axis=1)})
-    assert strategy["b"].reject["high"].to_dict() == {"y": False, "x": True}
-    assert strategy["b"].level.tolist() == [0, 0.05]
-    with pytest.raises(ValueError, match="has no entry for 'x'"):
-        gatekeep({"a": holm(first, axis=1), "b": holm(second.set_axis(["y", "z"]), axis=1)})
-    with pytest.raises(ValueError, match="different orders"):
-        gatekeep({"a": holm(first, axis=1), "b": holm(second, axis=1), "c": np.zeros(2)})
+    second = pd.DataFrame([[0.02], [0.01]], ["x", "y"], ["high"])
+    strategy = gatekeep({"a": holm(first, axis=1), "b": holm(second.T, axis=0)})
+    assert strategy["b"].reject.loc["high"].to_dict() == {"x": True, "y": False}
+    assert strategy["b"].level.tolist() == [0.05, 0]
+    for other in (second[::-1], second.set_axis(["x", "z"])):
+        with pytest.raises(ValueError, match="different experiments, or"):
+            gatekeep({"a": holm(first, axis=1), "b": holm(other, axis=1)})
+    numbered = second.reset_index(drop=True)
+    with pytest.raises(ValueError, match="different experiments, or"):
+        gatekeep({"a": holm(numbered, axis=1), "b": holm(numbered[::-1], axis=1)})
 
 
 def test_labelled_weights_and_transitions_are_matched_by_name():
@@ -243,8 +245,8 @@ TWO = {"a": 0.01, "b": 0.02}
         (TWO, {"transitions": [[0.5, 0.5], [1, 0]]}, "'a' passes a share to itself"),
         (TWO, {"alpha": 5}, "alpha is 5"),
         ({"a": holm([0.1]), "b": holm([0.1], alpha=0.025)}, {}, "0.05 and 'b' at 0.025"),
-        ({"a": holm(np.zeros((3, 2))), "b": holm(np.zeros((4, 2)))}, {}, "batch of 4"),
-        ({"a": holm(np.zeros((3, 2))), "b": 0.1}, {}, "'b' is one experiment"),
+        ({"a": holm(np.zeros((3, 2))), "b": holm(np.zeros((4, 2)))}, {}, r"\(3,\) and .* \(4,\)"),
+        ({"a": holm(np.zeros((3, 2))), "b": 0.1}, {}, r"'b' \(\)"),
         ({"a": [0.01, 0.02]}, {}, r"give butables.apply\(p\)"),
         ({"a": True}, {}, "is a bool"),
         ({"a": np.nan}, {}, "the p-value nan"),

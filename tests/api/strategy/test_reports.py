@@ -37,8 +37,8 @@ def test_the_table_has_own_intervals_and_the_decisions_of_the_strategy():
     frame = strategy.to_frame()
     assert frame["reject"].tolist() == [False, True, False, False, False]
     assert frame["level"].tolist() == [0.05, 0.05, 0, 0, 0]
-    assert_allclose(frame.loc["second", "low"], second.confidence_interval().low)
-    assert frame.loc["second", "interval_disagrees"].all()
+    assert_allclose(frame["low"]["second"], second.confidence_interval().low)
+    assert frame["interval_disagrees"]["second"].all()
     assert np.isnan(frame.loc[("one", "one"), "estimate"])
     summary = strategy.summary()
     assert summary.to_frame().index[0] == ("first", "placebo")
@@ -48,7 +48,7 @@ def test_the_table_has_own_intervals_and_the_decisions_of_the_strategy():
 def test_ratios_are_given_where_there_are_estimates():
     frame = gatekeep({"rate": counts(), "one": 0.2}).summary(ratio=True).to_frame()
     assert frame.loc[("rate", "x"), "estimate"] == pytest.approx(2)
-    with pytest.raises(ValueError, match="no family has any"):
+    with pytest.raises(ValueError, match="need the estimates"):
         gatekeep({"one": 0.2}).summary(ratio=True)
     with pytest.raises(ValueError, match="family 'bare'"):
         gatekeep({"bare": butables.apply_estimates([1], [[1]])}).summary(ratio=True)
@@ -62,7 +62,7 @@ def test_a_bound_is_never_a_bare_1_and_labels_stay_text():
 
 def test_a_batch_has_a_row_for_each_experiment():
     first = pd.DataFrame([[0.001], [0.5]], ["x", "y"], ["h"])
-    second = pd.DataFrame([[0.01], [0.02]], ["y", "x"], ["h"])
+    second = pd.DataFrame([[0.02], [0.01]], ["x", "y"], ["h"])
     strategy = gatekeep({"a": butables.apply(first, axis=1), "b": butables.apply(second, axis=1)})
     frame = strategy.to_frame()
     assert frame.index[frame["reject"]].tolist() == [("x", "a", "h"), ("x", "b", "h")]
