@@ -10,8 +10,7 @@ import numpy as np
 from scipy.stats import dunnett
 
 import butables
-from butables import Plan, sample_size
-from butables.simulation.planning.entry import detectable_effect
+from butables import Plan, detectable_effect, sample_size
 from butables.support.types import Bools, Floats, Ints
 
 from .measuring import COMPARISONS, compared, duration, header, race, row, seconds

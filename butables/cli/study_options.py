@@ -33,7 +33,7 @@ def study_options(command: Command) -> Command:
             callback=_parse_effect,
             help="True effect in standard errors, of either sign; or K of them, with commas. "
             "With --tables for a correlation matrix, the sign counts.  "
-            "[default: the effect that --theta or --power designs for]",
+            "[default: the target effect that --theta or --power sets]",
         ),
         click.option(
             "--effect-power",

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, ClassVar
 
 import numpy as np
@@ -204,27 +205,26 @@ def read_groups(
     if labels and is_labelled(arms := labels_of(name, effects)):
         control = (unmatched(labels, arms) or labels)[0]
         groups, labels = read_design(sizes, k, tuple(unmatched(labels, [control])))
+    if labels:
+        doubt_control_among_arms(labels[1:], labels[0])
     return tuple(map(int, groups)), labels
 
 
-def doubt_control_among_arms(
-    name: str, arms: Labels, control: object, differences: Sequence[float] = ()
-) -> None:
-    """Warn if the argument `name` has an arm whose label suggests that it is the control."""
-
-    def words(label: object) -> set[str]:
-        return set(re.findall(r"[a-z]+|\d+(?:\.\d+)?", str(label).lower()))
-
-    if control is not None and words(control) & _CONTROL_WORDS:
+def doubt_control_among_arms(arms: Labels, control: object, effects: Sequence[float] = ()) -> None:
+    """Warn if an arm's label suggests that it is the control, and the control's own does not."""
+    if control is not None and _words(control) & _CONTROL_WORDS:
         return
-    for place, label in enumerate(arms or ()):
-        is_idle = control is None and bool(differences) and differences[place] == 0
-        if str(label).strip().lower() in _CONTROL_LABELS or (
-            is_idle and words(label) & _CONTROL_WORDS
-        ):
-            remedy: str = "leave it out of " + named(name) + ", which lists only the arms"
+    for label, effect in zip_longest(arms or (), effects if control is None else ()):
+        is_named_so = str(label).strip().lower() in _CONTROL_LABELS
+        if label is not None and (is_named_so or (effect == 0 and _words(label) & _CONTROL_WORDS)):
+            remedy = "leave it out, since only the arms have effects"
             if control is not None:
-                remedy = f"put it first, since {control!r} was taken for the control"
-            taken = f"{label!r} was counted as one of {len(arms or ())} arms, besides the control"
-            warn_caller(taken + ". If it is the control, " + remedy, FamilyWarning)
+                remedy = f"put it first, in place of {control!r}"
+            warn_caller(
+                f"{label!r} was counted as an arm. If it is the control, {remedy}", FamilyWarning
+            )
             return
+
+
+def _words(label: object) -> set[str]:
+    return set(re.findall(r"[a-z]+|\d+(?:\.\d+)?", str(label).lower()))

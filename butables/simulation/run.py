@@ -71,7 +71,7 @@ def simulate(
         The family-wise error rate that the methods aim at.
     effect : float or sequence of float, optional
         A false null's shift in standard errors, of either sign: one value, or one for each
-        hypothesis. By default, the effect that `theta` or `power` designs for. With a table for
+        hypothesis. By default, the target effect that `theta` or `power` sets. With a table for
         a correlation matrix it is the statistic's mean, whose sign counts.
     effect_power : float, optional
         In place of `effect`, the power that Bonferroni has at the true effect, were the variance
@@ -210,13 +210,8 @@ def _normal_tests(k: int | None, rho: float, of_arms: dict[str, Any]) -> Scenari
                 named(name) + " is for arms that share a control; give " + named("sizes")
             )
     if k is None:
-        raise ValueError(
-            "give "
-            + named("k")
-            + ", the "
-            + named("sizes")
-            + " of a control and its arms, or a correlation table"
-        )
+        ways = listed(map(named, ["k", "sizes", "tables"]), "or")
+        raise ValueError("give " + ways + ", to fix the number of tests")
     return NormalTests(k, number_within("rho", rho, -1 / max(k - 1, 1), 1, ends=True))
 
 
@@ -224,39 +219,25 @@ def _shared_control(
     k: int | None, sizes: Any, effect: Any, of_arms: dict[str, Any], others: dict[str, Any]
 ) -> tuple[Scenario, Effect | None]:
     """The scenario, and `effect` in the order of its arms."""
-    from butables.simulation.arms import (
-        ArmsScenario,
-        RatesScenario,
-        doubt_control_among_arms,
-        read_groups,
-        read_rates,
-    )
+    from butables.simulation.arms import ArmsScenario, RatesScenario, read_groups, read_rates
 
     _refuse_given(others, named("sizes") + ", which fix", _TRUTHS)
     df, alternative, difference, rates, margin = of_arms.values()
     alternative = "two-sided" if alternative is None else alternative
     read_sides(alternative)
     if margin is not None and difference is None and rates is None:
-        raise ValueError(
-            named("margin")
-            + " needs "
-            + listed(map(named, ["difference", "rates"]), "or")
-            + ", whose units it has"
-        )
+        truths = listed(map(named, ["difference", "rates"]), "or")
+        raise ValueError(named("margin") + " needs " + truths + ", whose units it has")
     margin = 0.0 if margin is None else number_within("margin", margin, -np.inf, np.inf, ends=False)
     truth = ("effect", effect) if difference is None else ("difference", difference)
     groups, labels = read_groups(sizes, k, *truth)
     k, arms = len(groups) - 1, labels and labels[1:]
-    doubt_control_among_arms("sizes", arms, labels and labels[0])
     if effect is not None:
         effect = read_each("effect", effect, k, arms)
     if rates is not None:
         if difference is not None or df is not None:
-            raise ValueError(
-                listed(map(named, ["difference", "df"]))
-                + " are for means, and do not go with "
-                + named("rates")
-            )
+            for_means = listed(map(named, ["difference", "df"]))
+            raise ValueError(for_means + " are for means, and do not go with " + named("rates"))
         rates = read_rates(rates, k + 1, labels, margin)
         return RatesScenario(k, np.inf, alternative, groups, None, margin, rates), effect
     if difference is not None:

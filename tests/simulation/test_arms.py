@@ -141,7 +141,7 @@ def test_bu_beats_step_down_when_half_of_four_arms_work():
         ({"rates": [0.1, 0.2, 0.3], "effect": 2}, "only one of"),
         ({"margin": 0.1}, "margin needs difference or rates"),
         ({"sizes": None, "k": 2, "rates": [0.1, 0.2, 0.3]}, "rates is for arms"),
-        ({"sizes": None}, "give k, the sizes"),
+        ({"sizes": None}, "give k, sizes or tables"),
         ({"sizes": None, "k": 2}, "dunnett is for arms that share a control"),
         ({"sizes": None, "k": 2, "df": 9}, "df is for arms that share a control"),
     ],

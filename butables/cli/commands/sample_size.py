@@ -1,5 +1,6 @@
 """`butables sample-size`: the smallest groups, or effect, that reach a goal for power."""
 
+import inspect
 import textwrap
 from collections.abc import Callable
 from dataclasses import fields
@@ -7,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from butables.cli.certificates import Certificates
 from butables.cli.destinations import Output, check_destinations
@@ -30,25 +32,8 @@ if TYPE_CHECKING:
     from butables.simulation.planning.plan import Plan
 
 _GOALS = ("each", "any", "all", "average")
-_FOR_SAMPLE_SIZE = (
-    "difference",
-    "rates",
-    "hazard_ratios",
-    "event_rate",
-    "allocation",
-    "control_ratio",
-)
-_FOR_DETECTABLE_EFFECT = ("sizes", "pattern", "rate")
-# These follow the keys of version 1.1.0.
-_LATER_KEYS = (
-    "allocation",
-    "dropout",
-    "analysed",
-    "hazard_ratios",
-    "event_rate",
-    "events",
-    "pattern",
-    "lift",
+_NOT_WITH_SIZES = (
+    " does not go with --sizes, whose effect is sought from --pattern and --sd or --rate"
 )
 # Each method's plan, or why it has none.
 Comparison = dict[str, "Plan | str"]
@@ -192,17 +177,15 @@ def _planner(arguments: dict[str, Any]) -> Callable[..., "Plan"]:
     """The library's function for these options, with them filled in."""
     from butables.simulation.planning.entry import detectable_effect, sample_size
 
-    is_sized = arguments["sizes"] is not None
-    for name in _FOR_SAMPLE_SIZE if is_sized else _FOR_DETECTABLE_EFFECT:
-        if arguments.pop(name) in (None, 1 if name == "control_ratio" else None):
+    planner: Callable[..., Plan] = detectable_effect if arguments["sizes"] else sample_size
+    taken, context = inspect.signature(planner).parameters, click.get_current_context()
+    for name in arguments:
+        if name in taken or context.get_parameter_source(name) is ParameterSource.DEFAULT:
             continue
-        if not is_sized:
-            raise ValueError(named(name) + " needs --sizes, to find the effect that they detect")
-        raise ValueError(
-            named(name) + " does not go with --sizes, which fix the groups and ask for the effect. "
-            "Describe that with --pattern, and with --sd or --rate"
-        )
-    return partial(detectable_effect if is_sized else sample_size, **arguments)
+        if arguments["sizes"]:
+            raise ValueError(named(name) + _NOT_WITH_SIZES)
+        raise ValueError(named(name) + " needs --sizes, to find the effect that they detect")
+    return partial(planner, **{name: arguments[name] for name in arguments if name in taken})
 
 
 def _compare(plan: "Plan", plan_again: Callable[..., "Plan"]) -> Comparison:
@@ -223,24 +206,26 @@ def _compare(plan: "Plan", plan_again: Callable[..., "Plan"]) -> Comparison:
 
 
 def _facts(plan: "Plan") -> dict[str, Any]:
-    names = [one.name for one in fields(plan) if one.name[0] != "_"]
-    own = {name: getattr(plan, name) for name in names if name not in _LATER_KEYS}
-    powers = {truth: power._asdict() for truth, power in plan.powers.items()}
-    return {**own, "total": plan.total, "power": plan.power, "powers": powers}
+    names = [one.name for one in fields(plan) if one.name[0] != "_" and not one.kw_only]
+    own = {name: getattr(plan, name) for name in (*names, "total", "power")}
+    return own | {"powers": {truth: power._asdict() for truth, power in plan.powers.items()}}
 
 
 def _later_facts(plan: "Plan") -> dict[str, Any]:
-    return {name: getattr(plan, name) for name in _LATER_KEYS}
+    """The keys that follow those of version 1.1.0."""
+    names = [one.name for one in fields(plan) if one.kw_only]
+    return {
+        name: getattr(plan, name)
+        for name in (*names, "analysed", "hazard_ratios", "events", "lift")
+    }
 
 
 def _json(plan: "Plan", comparison: Comparison, explain: bool) -> dict[str, Any]:
     document = _facts(plan)
     if comparison:
         document["compare"] = {
-            method: {"error": other}
-            if isinstance(other, str)
-            else _facts(other) | _later_facts(other)
-            for method, other in comparison.items()
+            method: {"error": one} if isinstance(one, str) else _facts(one) | _later_facts(one)
+            for method, one in comparison.items()
         }
     if explain:
         document["explanation"] = plan.explain()

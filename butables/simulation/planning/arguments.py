@@ -6,13 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from butables.design.checks import (
-    check_choice,
-    count_within,
-    number_within,
-    probability,
-    true_or_false,
-)
+from butables.design.checks import count_within, number_within, probability, true_or_false
 from butables.design.statistics import orient, read_sides
 from butables.errors import AssumptionWarning
 from butables.simulation.arms import doubt_control_among_arms, read_groups, read_rates
@@ -23,7 +17,6 @@ from butables.simulation.planning.design import (
     remaining,
     strengths,
 )
-from butables.simulation.planning.power import GOALS
 from butables.simulation.scenario import labels_of, read_each
 from butables.support.caller import warn_caller
 from butables.support.labels import is_labelled, matching_order, refuse_duplicates, unmatched
@@ -33,7 +26,6 @@ from butables.support.types import Bools, Labels
 MOST_ARMS = 100
 LARGEST_RATIO = 100  # of the control to an arm, and of two hazards
 WIDEST_ALLOCATION = 10_000  # the largest group over the smallest
-HIGHEST_POWER = 0.999  # past this, too few of the studies fail to place the size
 # As a logarithm, a margin this large more than doubles the hazard. It was likely meant as a ratio.
 _LIKELY_A_RATIO = 0.7
 
@@ -50,7 +42,8 @@ def read_design(effects: dict[str, Any], allocation: Any, **options: Any) -> Des
     name, values = given[0], effects[given[0]]
     _read_options(name, options)
     refuse_duplicates(groups := labels_of(name, values))
-    labels, control, rates = groups if is_labelled(groups) else None, None, None
+    labels = groups if is_labelled(groups) else None
+    control = rates = None
     if name == "rates":
         rates = read_rates(values, None, None, options["margin"])
         differences = [round(rate - rates[0], 15) for rate in rates[1:]]
@@ -64,7 +57,7 @@ def read_design(effects: dict[str, Any], allocation: Any, **options: Any) -> Des
     design = Design(tuple(differences), rates, labels, control, **options)
     if allocation is not None:
         design = _allocated(design, allocation, name, groups)
-    doubt_control_among_arms(name, design.labels, design.control, differences)
+    doubt_control_among_arms(design.labels, design.control, differences)
     _check_effects(design)
     return design
 
@@ -90,36 +83,15 @@ def read_sized_design(
         pattern = np.arange(k) == np.argmin(analysed[1:])
     else:
         pattern = np.broadcast_to(read_each("pattern", pattern, k, labels), k)
-    design = Design(
-        (margin,) * k, rates, labels if is_labelled(labels) else None, control, **options
-    )
+    labels = labels if is_labelled(labels) else None
+    design = Design((margin,) * k, rates, labels, control, **options)
     design = _with_shares(design, analysed, "sizes")
     if any(part.df < 1 for part in experiments(design, min(analysed[1:]))):
         raise ValueError(
             named("sizes") + " leave no degrees of freedom to estimate the variance; if it is "
             "known, give " + named("known_sd", True)
         )
-    doubt_control_among_arms("sizes" if groups else "pattern", design.labels, control)
     return design, enrolled, _signed(pattern, design.alternative)
-
-
-def read_target(power: float, goal: str, alpha: float) -> float:
-    check_choice("goal", goal, GOALS)
-    target = probability("power", power)
-    if target <= alpha:
-        raise ValueError(
-            named("power")
-            + f" is {target:g}, which is not above "
-            + named("alpha")
-            + f", {alpha:g}"
-            ": chance alone rejects that often. Ask for the power that the study should have, such "
-            "as 0.8"
-        )
-    if target > HIGHEST_POWER:
-        raise ValueError(
-            named("power") + f" is {target!r}; a plan takes a power of at most {HIGHEST_POWER}"
-        )
-    return target
 
 
 def _read_options(outcome: str, options: dict[str, Any]) -> None:
@@ -196,15 +168,14 @@ def _allocated(design: Design, allocation: Any, effects: str, groups: Labels) ->
             f"{count} groups. Give the control's share, and then each arm's"
         )
     refuse_duplicates(own := labels_of("allocation", allocation))
-    if is_labelled(own) and not design.labels:
-        design = replace(design, control=own[0], labels=own[1:])
-    elif is_labelled(own) and not design.rates:
-        design = replace(design, control=unmatched(own, design.labels or ())[0])
     if not design.rates:
-        groups = (design.control, *design.labels) if design.labels else None
-    shares = shares[matching_order(groups, own, "allocation") or slice(None)]
+        arms = design.labels
+        groups = (unmatched(own, arms)[0], *arms) if arms and is_labelled(own) else None
+    order = matching_order(groups, own, "allocation") or list(range(count))
+    if is_labelled(own):
+        design = replace(design, control=own[order[0]], labels=tuple(own[i] for i in order[1:]))
     number_within("allocation", float(shares.min()), 0, math.inf, ends=False)
-    return _with_shares(design, tuple(shares.tolist()), "allocation")
+    return _with_shares(design, tuple(shares[order].tolist()), "allocation")
 
 
 def _with_shares(design: Design, shares: tuple[float, ...], name: str) -> Design:
@@ -223,12 +194,8 @@ def _signed(pattern: Any, alternative: str) -> tuple[float, ...]:
     relative = pattern / np.abs(pattern).max()
     if alternative != "two-sided":
         if relative.min() < 0 < relative.max():
-            raise ValueError(
-                named("pattern")
-                + " has effects in both directions, and "
-                + named("alternative", alternative)
-                + " looks in only one"
-            )
+            one_sided = named("alternative", alternative) + " looks in only one"
+            raise ValueError(named("pattern") + " has effects in both directions, and " + one_sided)
         relative = -orient(np.abs(relative), alternative)
     return tuple((relative + 0.0).tolist())
 

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from butables.design.checks import check_choice, probability
 from butables.methods.registry import AUTO, CONTROL, default_method
-from butables.simulation.planning.arguments import read_design, read_sized_design, read_target
+from butables.simulation.planning.arguments import read_design, read_sized_design
 from butables.simulation.planning.design import (
     LARGEST_SIZE,
     Design,
@@ -14,7 +15,7 @@ from butables.simulation.planning.design import (
     truths,
 )
 from butables.simulation.planning.plan import Plan, expected_result
-from butables.simulation.planning.power import STUDIES, Studies, analyse
+from butables.simulation.planning.power import GOALS, STUDIES, Studies, analyse
 from butables.simulation.planning.search import (
     Unknown,
     least_size,
@@ -22,8 +23,10 @@ from butables.simulation.planning.search import (
     unknown_effect,
     unknown_size,
 )
+from butables.support.messages import named
 
 Numbers = Sequence[float] | Mapping[object, float]
+HIGHEST_POWER = 0.999  # past this, too few of the studies fail to place the size
 _USUAL_PASSES = 5
 
 
@@ -162,7 +165,7 @@ def sample_size(
         dropout=dropout,
         event_rate=event_rate,
     )
-    target = read_target(power, goal, design.alpha)
+    target = _read_target(power, goal, design.alpha)
     design = _with_method(design, LARGEST_SIZE)
     least, is_table_limit = least_size(design)
     plan = _plan(unknown_size(design, target, least), goal, target, progress)
@@ -204,30 +207,16 @@ def detectable_effect(
         For means: the standard deviation within a group.
     rate : float, optional
         For events, in place of `sd`: the control's true rate.
-    power, goal, dropout, known_sd, shared_control, margin, alpha, alternative, method, seed
-        As in `sample_size`, with the same defaults.
-    progress : callable, optional
-        Called with an estimate of the share of the work that is done.
+    power, goal, dropout, known_sd, shared_control, margin
+        As in `sample_size`.
+    alpha, alternative, method, seed, progress
+        As in `sample_size`, whose errors and warnings apply here too.
 
     Returns
     -------
     Plan
         Its `difference` holds each arm's effect. For events it also has `rates`, and each arm's
         relative `lift`.
-
-    Raises
-    ------
-    TableRangeError
-        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
-    ValueError
-        If no effect in this pattern reaches the power, or for any other bad input.
-
-    Warns
-    -----
-    AssumptionWarning
-        If a group expects fewer than 10 events, or 10 non-events.
-    FamilyWarning
-        If an arm's label suggests that it is the control.
 
     Examples
     --------
@@ -254,7 +243,7 @@ def detectable_effect(
         dropout=dropout,
         event_rate=None,
     )
-    target = read_target(power, goal, design.alpha)
+    target = _read_target(power, goal, design.alpha)
     size = remaining(min(given[1:]), design.dropout)
     # Whether BU serves means depends on their df. Rates are judged where no events are few.
     design = _with_method(design, LARGEST_SIZE if design.rates else size)
@@ -262,14 +251,26 @@ def detectable_effect(
     return replace(plan, sizes=given, pattern=signed)
 
 
+def _read_target(power: float, goal: str, alpha: float) -> float:
+    check_choice("goal", goal, GOALS)
+    target = probability("power", power)
+    if target <= alpha:
+        raise ValueError(
+            named("power") + f" is {target:g}, which is not above alpha, {alpha:g}: chance alone "
+            "rejects that often. Ask for the power that the study should have, such as 0.8"
+        )
+    if target > HIGHEST_POWER:
+        raise ValueError(
+            named("power") + f" is {target!r}; a plan takes a power of at most {HIGHEST_POWER}"
+        )
+    return target
+
+
 def _with_method(design: Design, size: int) -> Design:
     """Under the method's own name. A design that it does not cover is refused before any work."""
-    default = "bu"
-    if design.shared_control:
-        is_model, is_counts = bool(design.event_rate), bool(design.rates)
-        default = default_method(
-            CONTROL, is_model=is_model, is_counts=is_counts, margin=design.margin
-        )
+    is_model = design.shared_control and bool(design.event_rate)
+    is_counts = design.shared_control and bool(design.rates)
+    default = default_method(CONTROL, is_model=is_model, is_counts=is_counts, margin=design.margin)
     if design.method is None:
         design = replace(design, method=default)
     if default != AUTO:  # this warns if auto does not choose BU

@@ -61,10 +61,8 @@ class Plan(Design, Certifiable):
         Each arm's mean or rate less the control's, or its log hazard ratio.
     pattern : tuple of float or None
         From `detectable_effect`, the arms' signed effects relative to the largest.
-    labels : tuple or None
-        The arms' labels, if an argument had any.
-    control : object
-        The label of the group that was taken for the control, if it has one; else None.
+    labels, control
+        The arms' labels, and that of the group that was taken for the control; None if not given.
     target : float
         The power that was asked for.
     powers : dict
@@ -164,10 +162,6 @@ class Plan(Design, Certifiable):
         progress : callable, optional
             Called with the share of the work that is done.
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-
         Examples
         --------
         >>> import butables
@@ -178,9 +172,8 @@ class Plan(Design, Certifiable):
 
         design, planned = self._design(), min(self.analysed[1:])
         scaled = [round(planned * multiple) for multiple in _CURVE_SIZES]
-        sizes = np.unique(
-            np.clip(scaled, min(least_size(design)[0], planned), LARGEST_SIZE)
-        ).tolist()
+        least = min(least_size(design)[0], planned)
+        sizes = np.unique(np.clip(scaled, least, LARGEST_SIZE)).tolist()
         distinct: dict[tuple[float, ...], tuple[str, Design]] = {}
         for name, truth in truths(design).items():
             distinct.setdefault(truth.difference, (name, truth))
@@ -237,10 +230,8 @@ class Plan(Design, Certifiable):
         with doubts_held() as doubts:
             tests = _against_control(design, size, "bonferroni")._statistics
         basis = tests.basis._replace(is_estimated=self.shared_control)
-        warnings = tuple(map(str, doubts))
-        return subject._replace(
-            statistics=tests._replace(basis=basis, outcomes=None, fit_warnings=warnings)
-        )
+        tests = tests._replace(basis=basis, outcomes=None, fit_warnings=tuple(map(str, doubts)))
+        return subject._replace(statistics=tests)
 
 
 def expected_result(design: Design, size: int) -> Result:
@@ -264,7 +255,6 @@ def _against_control(design: Design, size: int, method: str) -> ControlResult:
         return against_control_from_t(np.zeros(len(sizes) - 1), sizes=sizes, df=math.inf, **options)
     options["margin"] = design.margin
     if design.rates:
-        return against_control_from_counts(
-            np.round(np.multiply(design.rates, sizes)), sizes, **options
-        )
+        events = np.round(np.multiply(design.rates, sizes))
+        return against_control_from_counts(events, sizes, **options)
     return against_control_from_stats([0, *design.difference], design.sd, sizes, **options)

@@ -42,7 +42,7 @@ class Unknown(NamedTuple):
     guess: int
     least: int
     most: int
-    tooth: Callable[[int], float]  # over what share of a step count power may fall back
+    tooth: Callable[[int], float]  # near this step, the relative width of a dip in power
     failure: str  # the error, if even `most` falls short
 
 
@@ -75,25 +75,20 @@ def unknown_size(design: Design, target: float, least: int) -> Unknown:
 
 def unknown_effect(idle: Design, size: int, pattern: tuple[float, ...], target: float) -> Unknown:
     """Each step moves the arms of `idle` from the margin, by about one in the fourth digit."""
-    control, *arms = group_sizes(idle, size)
+    sizes, moves = np.array(group_sizes(idle, size)), np.array(pattern)
     sd, room = idle.sd, math.inf
     if idle.rates:
         null = idle.rates[1]
         sd = math.sqrt(null * (1 - null))
         room = min((null if own < 0 else 1 - null) / abs(own) for own in pattern if own)
-    clearest = max(
-        abs(own) / math.sqrt(1 / n + 1 / control) for own, n in zip(pattern, arms, strict=True)
-    )
+    clearest = (np.abs(moves) / np.sqrt(1 / sizes[1:] + 1 / sizes[0])).max()
     guess = min(sd * _effect_needed(idle, target) / clearest, room / 2)
     unit = 10.0 ** (math.floor(math.log10(guess)) - 3)
 
     def at(step: int) -> tuple[Design, int]:
-        difference, rates = plainly(idle.margin + step * unit * np.array(pattern)), idle.rates
-        difference = tuple(
-            own if moves else idle.margin for own, moves in zip(difference, pattern, strict=True)
-        )
-        rates = rates and (rates[0], *plainly(rates[0] + np.array(difference)))
-        return replace(idle, difference=difference, rates=rates), size
+        moved = np.where(moves, plainly(idle.margin + step * unit * moves), idle.margin)
+        rates = idle.rates and (idle.rates[0], *plainly(idle.rates[0] + moved))
+        return replace(idle, difference=tuple(moved.tolist()), rates=rates), size
 
     most = int(min(room / unit - 1, LARGEST_SIZE))
     failure = f" are too small: no effect in this pattern reaches a power of {target:g}"

@@ -3,8 +3,7 @@ import re
 import pytest
 from command_line import refusal, run, run_csv, run_json
 
-from butables import sample_size
-from butables.simulation.planning.entry import detectable_effect
+from butables import detectable_effect, sample_size
 
 SMALL = ["sample-size", "--difference", "5,0", "--sd", 10, "-m", "dunnett"]
 

@@ -3,6 +3,7 @@ import json
 
 import pytest
 from click.testing import CliRunner
+from command_line import refusal
 
 import butables
 from butables.cli.main import cli
@@ -61,3 +62,17 @@ def test_bad_input_exits_2_with_the_cause(options, message):
     done = run(f"simulate -k 4 {options}")
     assert done.exit_code == 2
     assert message in done.output
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("-k 3 --effect 2 --effect-power 0.5", "give --effect or --effect-power, not both"),
+        ("-k 3 --effect-power 2", "--effect-power is 2"),
+        ("--sizes 9,9 --rho 0.3", "--rho does not go with --sizes"),
+        ("--sizes 9,9 --rates 0.2,0.3 --df 5", "--difference and --df are for means"),
+        ("-k 3 --false-nulls 4", "--false-nulls is 4"),
+    ],
+)
+def test_errors_name_flags(options, message):
+    assert message in refusal("simulate", *options.split())

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from statsmodels.stats.power import TTestIndPower
 
 import butables
-from butables.simulation.planning.entry import detectable_effect
+from butables import detectable_effect
 from butables.simulation.planning.power import GOALS
 
 

@@ -1,5 +1,7 @@
 import io
+import lzma
 import pickle
+from pathlib import Path
 
 import pytest
 
@@ -49,6 +51,19 @@ def test_a_plan_pickles_as_plain_state(plan):
     again = pickle.loads(stored)
     assert (again, repr(again), again.explain()) == (plan, repr(plan), plan.explain())
     assert stored.count(b"butables.") == 1
+
+
+def test_a_plan_of_each_stored_version_opens_whole():
+    here = Path(__file__).parent
+    with lzma.open(here.parents[1] / "api/data/release3_models.pickle.xz") as file:
+        first = pickle.loads(pickle.load(file)["others"]["plan for rates"])
+    assert (first.analysed, first.allocation, first.pattern) == (first.sizes, None, None)
+    assert first.powers == sample_size(rates=[0.2, 0.3, 0.2], method="dunnett").powers
+    # Written by version 1.2.0, from sample_size with these arguments.
+    second = pickle.loads((here / "data/plan_version2.pickle").read_bytes())
+    assert (second.hazard_ratios, second.event_rate) == ((0.7, 1), 0.4)
+    assert (second.allocation, second.dropout) == ((3, 2, 1), 0.1)
+    assert "1,241 in all" in second.explain()
 
 
 @pytest.mark.parametrize(
