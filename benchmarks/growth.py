@@ -5,17 +5,21 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import butables
 
 from .measuring import duration, header, peak_bytes, race, row, three_digits, two_group
 
 Usage = tuple[float, float]  # seconds and bytes
+Columns = dict[str, NDArray[Any]]
 
 # A child's peak memory starts from its parent's, so a small process launches the command.
 _LAUNCHER = """
@@ -36,6 +40,22 @@ def report() -> Iterator[str]:
     yield growth_row("`apply`, 10⁶ → 10⁷ families of 10", _applied(10**6, 10), _applied(10**7, 10))
     if os.name == "posix":
         yield growth_row("`butables apply --by`, 10⁵ → 10⁶ rows", _file(10**5), _file(10**6))
+    yield growth_row(
+        "`against_control_from_data`, 100 arms in 30 blocks, 10⁵ → 10⁶ rows",
+        *(_fitted(_trial(rows, 100, 30)) for rows in (10**5, 10**6)),
+    )
+    yield growth_row(
+        "The same, 3 arms in two crossed columns of blocks with a chain, 10⁴ → 10⁵ rows",
+        *(_fitted(_with_chain(rows)) for rows in (10**4, 10**5)),
+    )
+    yield growth_row(
+        "Refusing 10,000 arms in 30 blocks, 10⁵ → 10⁶ rows",
+        *(_fitted(_trial(rows, 10**4, 30), is_refused=True) for rows in (10**5, 10**6)),
+    )
+    yield growth_row(
+        "Refusing three crossed columns of 5,000 blocks, 10⁵ → 10⁶ rows",
+        *(_fitted(_trial(rows, 3, *[5000] * 3), is_refused=True) for rows in (10**5, 10**6)),
+    )
 
 
 def growth_row(work: str, small: Usage, large: Usage) -> str:
@@ -57,6 +77,35 @@ def _applied(families: int, k: int, method: str = "bu") -> Usage:
 def _adjusted(k: int) -> Usage:
     work = partial(butables.multipletests, two_group(1, k)[0])
     return race(work, rounds=21)[0], peak_bytes(work)[0]
+
+
+def _trial(rows: int, arms: int, *blocks: int) -> Columns:
+    rng = np.random.default_rng(rows)
+    columns = {f"block {i}": rng.integers(0, count, rows) for i, count in enumerate(blocks)}
+    return {"y": rng.normal(size=rows), "arm": np.arange(rows) % (arms + 1), **columns}
+
+
+def _with_chain(rows: int) -> Columns:
+    """In a twentieth of the rows, each block overlaps only the next."""
+    data, links = _trial(rows, 3, rows // 10, rows // 10), np.arange(rows // 20)
+    data["block 0"][links], data["block 1"][links] = rows + links // 6, rows + (links + 3) // 6
+    return data
+
+
+def _fitted(data: Columns, *, is_refused: bool = False) -> Usage:
+    def work() -> None:
+        roles: dict[str, Any] = {"value": "y", "group": "arm", "blocks": list(data)[2:]}
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                butables.against_control_from_data(data, control=0, **roles)
+        except ValueError:
+            if not is_refused:
+                raise
+        else:
+            assert not is_refused
+
+    return race(work, rounds=1)[0], peak_bytes(work)[0]
 
 
 def _file(rows: int) -> Usage:

@@ -26,6 +26,12 @@ class _InTwoOrders(tuple[object, ...]):
     """An input's own labels, which the `labels` argument lists in another order."""
 
 
+class _Renamed(tuple[object, ...]):
+    """New names that were given by key. Other inputs may still carry the `old` ones."""
+
+    old: Sequence[object]
+
+
 def is_labelled(labels: Sequence[object] | None) -> TypeGuard[tuple[object, ...]]:
     return labels is not None and not isinstance(labels, RowNumbers)
 
@@ -68,7 +74,9 @@ def renaming_in(labels: Any, own: Labels) -> Mapping[object, object] | None:
     is_by_label = is_labelled(own) and is_labelled(keys)
     if labels.index.dtype.kind in "iu" and all(isinstance(label, str) for label in own):
         is_by_label = False  # the row numbers of the frame that the names came from
-    if keys == own or not (is_by_label or are_same(keys, own)):
+    if keys == own and not (is_by_label and labels.index.is_unique):
+        return None
+    if not (is_by_label or are_same(keys, own)):
         return None
     refuse_duplicates(keys, "entry of labels")
     return dict(zip(keys, labels, strict=True))
@@ -113,6 +121,8 @@ def matching_order(
         check_one_order(wanted, name)
     if wanted is None or own is None:
         return None
+    if isinstance(wanted, _Renamed) and is_labelled(own) and unmatched(wanted, own):
+        wanted = wanted.old
     # A default index beside the same numbers in another order is the mark of a sorted frame.
     if not ((is_labelled(wanted) and is_labelled(own)) or are_same(wanted, own)):
         return None
@@ -201,7 +211,9 @@ def _renamed(own: Sequence[object], renaming: Mapping[object, object]) -> tuple[
             "give a list of names to go by position"
         )
     names = {_key(old): new for old, new in renaming.items()}
-    return tuple(names.get(_key(label), label) for label in own)
+    renamed = _Renamed(names.get(_key(label), label) for label in own)
+    renamed.old = own
+    return renamed
 
 
 def _plain(item: object) -> object:

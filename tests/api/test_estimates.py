@@ -166,3 +166,11 @@ def test_a_classical_method_is_offered_only_where_it_is_valid(method, alternativ
 def test_bad_input_is_named(covariance, options, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         apply_estimates({"a": 1, "b": 2}, covariance, **options)
+
+
+def test_an_estimate_that_is_left_out_needs_no_df():
+    df, options = [20, np.nan, 30], {"nan_policy": "omit"}
+    result = apply_estimates([1, np.nan, 2], np.eye(3), df=df, **options)
+    assert_allclose(result.p[::2], 2 * stats.t.sf([1, 2], [20, 30]))
+    with pytest.raises(ValueError, match="estimate 2 has no df"):
+        apply_estimates([1, 3, 2], np.eye(3), df=df, **options)

@@ -9,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -188,6 +189,101 @@ def test_a_position_that_is_another_familys_label_warns():
     result = butables.apply(pd.DataFrame([[0.001, 0.9], [0.8, 0.9]], [1, 0]), axis=1)
     with pytest.warns(FamilyWarning, match="the family labelled 0, and not the one labelled 1"):
         assert result.family(1).n_rejected == 0
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_labels_with_keys_rename_by_key(kind):
+    names = kind({"b": "Bee", "a": "Ay"})
+    p = {"a": 0.001, "b": 0.9, "c": 0.8}
+    result = butables.apply(p, labels=names)
+    assert by_label(result, "reject") == {"Ay": True, "Bee": False, "c": False}
+    assert butables.apply(p).explain(names) == result.explain()
+    for control in ("a", "Ay"):
+        result = against_control_from_stats({"b": 3, "a": 1}, 1, 9, control=control, labels=names)
+        assert (result.control, by_label(result, "estimate")) == ("Ay", {"Bee": 2})
+    covariance = pd.DataFrame(np.diag([4.0, 1]), ["b", "a"], ["b", "a"])
+    result = butables.apply_estimates({"a": 1, "b": 1}, covariance, labels=names)
+    assert by_label(result, "standard_error") == {"Ay": 1, "Bee": 2}
+    with pytest.raises(ValueError, match="labels would rename 'b', 'a', but the input has 'x'"):
+        butables.apply({"x": 0.1, "y": 0.2}, labels=names)
+    with pytest.raises(ValueError, match="another value is already labelled"):
+        butables.apply(p, labels=kind({"a": "b", "b": "a"}))
+
+
+def test_a_column_of_names_follows_its_frame_or_else_goes_by_position():
+    frame = pd.DataFrame({"p": [0.9, 0.001], "name": ["u", "v"]})
+    expected = {"u": False, "v": True}
+    for p, labels in (
+        (frame.p.sort_values(), frame.name),
+        (frame.p, frame.name[::-1]),
+        ([0.001, 0.9], frame.name[::-1]),
+        ({"x": 0.001, "y": 0.9}, frame.name[::-1]),
+        ([0.9, 0.001], pa.array(["u", "v"])),
+        ([0.9, 0.001], {"u": 0.9, "v": 0.001}),
+    ):
+        assert by_label(butables.apply(p, labels=labels), "reject") == expected
+
+
+def test_rows_that_lack_a_label_have_a_gap_there():
+    rows = [{"a": 0.001, "b": 0.9}, pd.Series({"c": 0.9, "a": 0.002})]
+    result = butables.apply(rows, nan_policy="omit")
+    assert result.labels == ("a", "b", "c")
+    assert_allclose(result.p, [[0.001, 0.9, np.nan], [0.002, np.nan, 0.9]])
+    with pytest.raises(ValueError, match=r"\('c'\) is nan"):
+        butables.apply(rows)
+
+
+def test_parts_that_cannot_be_lined_up_are_not_stacked_in_silence():
+    one, other = pd.Series({"a": 0.1, "b": 0.2}), pd.Series({"b": 0.2, "a": 0.1})
+    frames = [pd.DataFrame([one]), pd.DataFrame([other])]
+    for p in ([one, other, [0.1, 0.2]], [[one], [other]], frames):
+        with pytest.raises(ValueError, match="differ in their labels, or in their order"):
+            butables.apply(p)
+    for p in ([other, [0.1, 0.2]], [[other], [other]], frames[1:]):
+        assert butables.apply(p).labels == ("b", "a")
+    with pytest.warns(FamilyWarning, match="share no label"):
+        assert butables.apply([one, one.set_axis([7, 8])]).p.shape == (2, 2)
+
+
+@pytest.mark.filterwarnings("ignore::butables.AssumptionWarning")
+def test_a_column_beside_a_square_batch_is_not_guessed():
+    events, n = pd.DataFrame(np.full((3, 3), 40), columns=list("cab")), [100, 200, 250]
+    for sizes in (pd.Series(n), pl.Series(n), pa.array(n)):
+        with pytest.raises(ValueError, match="sizes could hold a number for each of the 3 rows"):
+            against_control_from_counts(events, sizes, control="c")
+    with pytest.raises(ValueError, match="df could hold"):
+        butables.apply_estimates(events, np.eye(3), df=pd.Series(n), axis=1)
+    with pytest.warns(FamilyWarning, match="taken to be for the columns"):
+        against_control_from_counts(events.to_numpy(), pd.Series(n, list("xyz")), control=0)
+    expected = against_control_from_counts(events, n, control="c").estimate
+    for batch, sizes in (
+        (events, pd.Series(n, list("cab"))),
+        (events.to_numpy(), pd.Series(n, list("cab"))),
+        (xr.DataArray(events, dims=("test", "arm")), xr.DataArray(n, dims="arm")),
+    ):
+        assert_allclose(against_control_from_counts(batch, sizes, control="c").estimate, expected)
+
+
+@pytest.mark.parametrize("pair", [("a", "a "), ("Low", "low"), (1, "1"), ("5 mg", "5.0mg")])
+def test_names_that_differ_by_a_slip_warn_at_every_door(pair):
+    names, numbers = ["ctl", *pair], [40, 50, 60]
+    long = {"arm": names * 4, "y": np.sin(range(12)), "two": [0] * 6 + [1] * 6}
+    roles = {"value": "y", "group": "arm", "control": "ctl"}
+    split = pd.DataFrame([[0.1, np.nan], [np.nan, 0.2]], list(pair))
+    for call in (
+        lambda: against_control(dict(zip(names, SAMPLES.values(), strict=True)), control="ctl"),
+        lambda: against_control_from_stats(numbers, 9, 20, labels=names, control="ctl"),
+        lambda: against_control_from_counts(pd.Series(numbers, names), 200, control="ctl"),
+        lambda: against_control_from_t(dict.fromkeys(pair, 1), rho=0.5),
+        lambda: butables.against_control_from_data(long, **roles),
+        lambda: butables.against_control_from_data(long, **roles, arms=[pair[0]]),
+        lambda: butables.against_control_from_data(
+            long | {"arm": ["ctl", "x"] * 6, "day": names * 4}, **roles, blocks="day"
+        ),
+        lambda: butables.apply(split, axis=1, nan_policy="omit"),
+    ):
+        with pytest.warns(FamilyWarning, match="were each taken for a"):
+            call()
 
 
 orders = st.permutations(range(4))

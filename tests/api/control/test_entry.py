@@ -294,3 +294,13 @@ def test_apply_imports_none_of_this():
         "print([m for m in loaded if 'dunnett' in m or 'butables.api.control' in m])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("options", [{}, {"equal_var": False}, {"nan_policy": "omit"}])
+def test_values_that_overflow_are_refused(options):
+    for arm in ([1, 2, 3, 1.7e308], [-1.7e308, 1.7e308], [1.7e308, 1.6e308]):
+        with pytest.raises(ValueError, match="too large to hold"):
+            against_control(arm, [5, 6, 7], control=[-1e308, -1.1e308], **options)
+    with pytest.raises(ValueError, match="too large to hold"):
+        against_control_from_stats([[-1.7e308, 1.7e308]] * 2, 1, 9, **options)

@@ -1,5 +1,7 @@
+import datetime as dt
 import tracemalloc
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -105,13 +107,16 @@ def test_two_groups_in_blocks_give_the_paired_test():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("layout", ["chain", "random"])
+@pytest.mark.parametrize("layout", ["chain", "random", "both"])
 def test_two_factors_of_thousands_of_levels_need_no_dense_matrix(layout):
     """Every cell holds all three groups, so the estimates are the differences in means."""
     rng, cells = np.random.default_rng(2), 12_000
     first, second = np.arange(cells) // 2, (np.arange(cells) + 1) // 2
     if layout == "random":
         first, second = np.arange(cells) % 3000, rng.permutation(cells) % 2000
+    if layout == "both":
+        first = np.append(np.arange(9000) % 3000, 2999 + np.arange(3000) // 2)
+        second = np.append(rng.permutation(9000) % 2000, 2000 + np.arange(1, 3001) // 2)
     first, second = np.repeat(first, 3), np.repeat(second, 3)
     noise = rng.normal(size=(cells, 3))
     noise -= noise.mean(axis=1, keepdims=True)
@@ -197,6 +202,7 @@ DOSE, BASE = np.tile([0.0, 1, 5], 8), trial()
         ({"x": ["f", "m"] * 12}, {"covariates": "x"}, "is 'f'.*categorical column in blocks"),
         ({"y": ["1.5"] * 24}, {}, "is '1.5'; expected a finite number"),
         ({"y": [np.inf] * 24}, {}, "is inf"),
+        ({"y": [1.7e308, -1.7e308] * 12}, {"blocks": "day"}, "too large to hold"),
         ({}, {"covariates": "y"}, "used twice, in value and covariates"),
         ({}, {"blocks": ["day", "day"]}, "used twice, in blocks;"),
         ({}, {"blocks": "site"}, "no column of data; it has 'y', 'arm'"),
@@ -242,3 +248,170 @@ def test_equal_variances_are_seldom_doubted():
         for seed in range(100):
             run(trial(seed, 4 + seed % 20), blocks="day", covariates="x", method="holm")
     assert len(caught) <= 1
+
+
+def test_memory_follows_the_rows_and_not_the_arms():
+    rows = np.arange(60_000)
+    data = {"y": np.sin(rows**2.0), "arm": rows % 101, "day": rows // 2000}
+    run(trial(), blocks="day", method="holm")
+    tracemalloc.start()
+    result = run(data, control=0, blocks="day", method="holm")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.df == 60_000 - 130
+    assert peak < 300 * len(rows)  # dense dummies alone take 800 bytes a row
+
+
+def test_too_many_arms_or_further_levels_are_refused():
+    rows = np.arange(12_000)
+    data = {"y": np.sin(rows), "arm": rows // 4, "day": rows % 4}
+    with pytest.raises(ValueError, match=r"2,999 arms, and .* the limit is 2,000"):
+        run(data, control=0, blocks="day")
+    data |= {"arm": rows % 2, **{str(levels): rows % levels for levels in (2003, 2011, 2017)}}
+    with pytest.raises(ValueError, match="have 2,003 levels, and the limit is 2,000"):
+        run(data, control=0, blocks=["2003", "2011", "2017"])
+
+
+def test_the_outcomes_are_each_groups_before_adjustment():
+    data = trial()
+    described = pd.DataFrame(data).groupby("arm", sort=False).y.agg(["size", "mean", "std"])
+    for terms in ({}, {"blocks": "day", "covariates": "x"}):
+        outcomes = run(data, **terms)._statistics.outcomes
+        assert_allclose(np.vstack(outcomes[:3]).T, described)
+
+
+@pytest.mark.filterwarnings("ignore::butables.AssumptionWarning")
+def test_the_explanation_says_which_tests_a_binary_column_got():
+    truths = np.array(BASE["y"]) > 0.5
+    assert "got t tests. For tests of counts" in run(BASE | {"y": 1 * truths}).explain()
+    assert "got tests of counts. For t tests" in run(BASE | {"y": truths}).explain()
+    assert "For a logistic model" in run(BASE | {"y": 1 * truths}, blocks="day").explain()
+    assert "0 or 1" not in run(BASE).explain()
+
+
+def wobbling(values, kind=float):
+    values = np.asarray(values, kind)
+    return np.where(np.arange(24) % 5 == 0, np.nextafter(values, kind(np.inf)), values)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        wobbling([0.3] * 24),
+        wobbling([0.3] * 24, np.float32),
+        wobbling([1e300] * 24),
+        wobbling(1e9 + 0.1 * np.array(BASE["day"])),
+    ],
+)
+def test_a_covariate_that_varies_only_by_rounding_changes_nothing(x):
+    result, expected = run(BASE | {"x": x}, blocks="day", covariates="x"), run(BASE, blocks="day")
+    assert result.df == expected.df
+    assert_allclose(result.p, expected.p)
+
+
+def test_a_time_stamp_is_still_a_covariate():
+    stamps = 1.7e15 + np.round(1000 * np.array(BASE["x"]))
+    assert run(BASE | {"x": stamps}, covariates="x").df == 20
+
+
+def around_the_clock_change(steps):
+    start = dt.datetime(2025, 11, 2, 5, tzinfo=dt.timezone.utc)  # the first 1 a.m. in New York
+    hours = pl.Series([start + dt.timedelta(hours=step) for step in steps])
+    return hours.dt.convert_time_zone("America/New_York")
+
+
+TIMES = {
+    "polars zone": around_the_clock_change,
+    "pyarrow zone": lambda steps: around_the_clock_change(steps).to_arrow(),
+    "pandas zone": lambda steps: around_the_clock_change(steps).to_pandas(),
+    "list zone": lambda steps: around_the_clock_change(steps).to_list(),
+    "polars ns": lambda steps: pl.Series(steps).cast(pl.Datetime("ns")),
+    "polars duration": lambda steps: pl.Series(steps).cast(pl.Duration("ns")),
+    "polars time": lambda steps: pl.Series(steps).cast(pl.Time),
+    "pyarrow ns": lambda steps: pa.array(steps, pa.timestamp("ns")),
+    "pyarrow time": lambda steps: pa.array(steps, pa.time64("ns")),
+    "numpy": lambda steps: np.array(steps, "datetime64[ns]"),
+}
+
+
+@pytest.mark.parametrize("times", TIMES.values(), ids=TIMES)
+def test_times_that_differ_are_different_blocks(times):
+    result = run(BASE | {"day": times(BASE["day"])}, blocks="day")
+    assert_allclose(result.p, run(BASE, blocks="day").p)
+
+
+SECOND_DAY = dt.datetime(2025, 1, 2)
+DAYS = np.array(["2025-01-01", "2025-01-02", "2025-01-03"] * 8, "datetime64[ns]")
+
+
+@pytest.mark.parametrize(
+    ("column", "controls"),
+    [
+        *(
+            (kind(DAYS), [DAYS[1], SECOND_DAY, SECOND_DAY.date(), pd.Timestamp(SECOND_DAY)])
+            for kind in (np.array, pd.Series, pl.Series, pa.array)
+        ),
+        (np.array([0, 1, 2] * 8, "timedelta64[ns]"), [pd.Timedelta(1)]),
+        (around_the_clock_change([0, 1, 2] * 8), [around_the_clock_change([1])[0]]),
+        (np.array([0, 0.1, 0.3] * 8, np.float32), [0.1, np.float32(0.1), Decimal("0.1")]),
+        ([Decimal(dose) for dose in ("0", "0.1", "0.3")] * 8, [0.1, np.float32(0.1)]),
+    ],
+)
+def test_a_time_or_a_dose_is_found_by_label_whatever_type_holds_it(column, controls):
+    for control in controls:
+        result = run(BASE | {"arm": column}, control=control)
+        assert_allclose(result.estimate, run(BASE, control="low").estimate)
+
+
+@pytest.mark.parametrize(
+    ("column", "labels", "message"),
+    [
+        ("day", [""] * 3, "the text '' in 'day' was taken for a block"),
+        ("arm", ["nan"] * 2, "the text 'nan' in 'arm' was taken for a group"),
+        ("day", [77], "the row whose 'day' is 77 is alone in its block"),
+    ],
+)
+def test_labels_that_look_like_slips_warn(column, labels, message):
+    with pytest.warns(FamilyWarning, match=message):
+        run(BASE | {column: labels + BASE[column][len(labels) :]}, blocks="day")
+
+
+def replicated(rng, noise):
+    """Six subjects get each treatment, to no effect, and each sample is measured three times."""
+    cells = np.repeat(np.arange(18), 3)
+    y = rng.normal(size=6)[cells // 3] + rng.normal(size=18)[cells] * (noise < 1)
+    arm, plate = np.array(["none", "low", "high"])[cells % 3], np.arange(54) % 3
+    return {"y": y + noise * rng.normal(size=54), "arm": arm, "day": cells // 3, "plate": plate}
+
+
+def test_rows_that_repeat_one_another_are_doubted():
+    data, doubled = replicated(np.random.default_rng(0), 0.2), pd.concat([pd.DataFrame(BASE)] * 2)
+    for frame, terms in (
+        (data, {"blocks": "day"}),
+        (data, {"blocks": ["plate", "day"]}),
+        (doubled, {"blocks": "day", "covariates": "x"}),
+    ):
+        with pytest.warns(AssumptionWarning, match="a block of 'day' are far closer"):
+            run(frame, **terms)
+    for terms in ({}, {"covariates": "x"}):
+        with pytest.warns(AssumptionWarning, match="occurs 2 times over"):
+            run(doubled, **terms)
+
+
+@pytest.mark.slow
+def test_averaging_repeats_keeps_the_error_rate_and_independent_rows_are_seldom_doubted():
+    rng, errors, alarms = np.random.default_rng(1), 0, 0
+    for _ in range(200):
+        data = replicated(rng, 0.2)
+        averaged = {
+            "y": data["y"].reshape(18, 3).mean(1),
+            "arm": data["arm"][::3],
+            "day": data["day"][::3],
+        }
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            errors += run(averaged, blocks="day").reject.any()
+            run(replicated(rng, 1), blocks="day", method="holm")
+        alarms += any(each.message.kind == "repeated rows" for each in caught)
+    assert errors <= stats.binom.ppf(0.999, 200, 0.05)
+    assert alarms <= stats.binom.ppf(0.999, 200, 0.005)
