@@ -63,13 +63,8 @@ def multipletests(
 
     Raises
     ------
-    TableRangeError
-        If the table does not cover the design.
-    TableError
-        If the table is damaged or unreadable.
     ValueError
-        For a false discovery rate method, for input that is not one family of numbers from 0 to
-        1, and for any other bad option.
+        For a false discovery rate method, or for more than one family; otherwise as in `apply`.
 
     See Also
     --------

@@ -44,12 +44,8 @@ def apply_statistics(
         A table from ``generate(correlation=...)``.
     method : {"bu", "step-down-max-t", "holm", "bonferroni"}, default "bu"
         Choose it before seeing the data. BU's adjusted p-values are only bounds.
-    axis : int, str or None, default -1
-        The axis along one family. Any others are a batch of families of the same design.
-    labels : sequence, optional
-        Names along the family axis; by default the input's own.
-    nan_policy : {"raise", "omit"}, default "raise"
-        "omit" leaves a hypothesis with a missing statistic out of its family.
+    axis, labels, nan_policy
+        As in `apply`.
 
     Returns
     -------

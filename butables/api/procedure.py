@@ -13,12 +13,13 @@ from butables.api.results.result import Result, decide
 from butables.api.stored.plain import VERSION, check_version
 from butables.design.model import scale_of
 from butables.legacy import Relic
-from butables.methods.base import Method, SymmetricMethod
+from butables.methods.base import Method
 from butables.methods.pvalues.tabulated import Tabulated
 from butables.support.types import Floats
 
 if TYPE_CHECKING:
     from butables.api.certify.wording import Subject
+    from butables.methods.statistics.bottom_up import BottomUpArms
 
 
 class Procedure(Designed):
@@ -51,12 +52,12 @@ class Procedure(Designed):
     __module__ = "butables"  # pickles name the public home, which never moves
     __slots__ = ("_method",)
 
-    def __init__(self, method: Tabulated) -> None:
+    def __init__(self, method: "Tabulated | BottomUpArms") -> None:
         if isinstance(method, Relic):  # the first build of version 1.0.0 pickled a call of this
             from butables.api.stored.released import released_method
 
             method = cast(Tabulated, released_method(method))
-        self._method: Tabulated = method
+        self._method: Tabulated | BottomUpArms = method
 
     def __getstate__(self) -> dict[str, Any]:
         from butables.api.stored.methods import plain_method
@@ -111,30 +112,13 @@ class Procedure(Designed):
 
         Parameters
         ----------
-        p : array_like or dict
-            P-values from 0 to 1, in any container that `butables.apply` takes.
-        axis : int, str or None, default -1
-            The axis along one family, by position or name. None makes all of `p` one family.
-        nan_policy : {"raise", "omit"}, default "raise"
-            With "omit", a missing value is left out of its family and never rejected.
-        labels : sequence, optional
-            Names along the family axis; by default those that `p` has.
-        n : int, optional
-            The family's full size, at most `k`, when only some of its p-values are at hand.
-
-        Returns
-        -------
-        Result
+        p, axis, nan_policy, labels, n
+            As in `butables.apply`. Here `n` is at most `k`.
 
         Raises
         ------
         ValueError
             If a p-value or option is invalid, or a family is larger than `k`.
-
-        Warns
-        -----
-        FamilyWarning
-            If no `axis` is given for a data frame or for families of one.
 
         Examples
         --------
@@ -142,9 +126,8 @@ class Procedure(Designed):
         >>> butables.lookup(3).apply([[0.01, 0.02, 0.03], [0.01, 0.5, 0.6]]).n_rejected.tolist()
         [3, 1]
         """
-        if not isinstance(
-            self._method, SymmetricMethod
-        ):  # p-values must never be taken for statistics
+        tabulated = self._method
+        if not isinstance(tabulated, Tabulated):  # p-values must never be taken for statistics
             raise ValueError(
                 "arms that share a control are decided from signed statistics, whose signs "
                 "p-values have lost; call this procedure's apply_statistics"
@@ -152,26 +135,26 @@ class Procedure(Designed):
         short = read_short_family(p, axis, nan_policy, labels) if n is None else None
         if short is None:
             families = read_families(p, self.alpha, axis, nan_policy, labels, n)
-            return decide(families, lambda k, width, labels: self._method_for(k))
+            return decide(families, lambda k, width, labels: _for_size(tabulated, k))
         family, ascending = short
-        method = self._method_for(len(ascending))
+        method = _for_size(tabulated, len(ascending))
         return Result(method, family, method.reject_short(family, ascending))
 
     def _subject(self) -> "Subject":
         from butables.api.certify.wording import Subject
 
-        return Subject(self._method, range(self.k), alternative=getattr(self, "alternative", ""))
-
-    def _method_for(self, k: int) -> Method:
-        method = self._method
-        if k == method.k:
-            return method
-        if k > method.k:
-            raise ValueError(
-                f"the family has {k} p-values, but this procedure serves at most {method.k}; "
-                f"use butables.lookup({k})"
-            )
-        return method.resized(k)
+        return Subject(self._method, range(self.k))
 
     def __repr__(self) -> str:
         return f"<Procedure: k {self.k}; {design_line([self._method])}; assumes {self.assumption}>"
+
+
+def _for_size(method: Tabulated, k: int) -> Method:
+    if k == method.k:
+        return method
+    if k > method.k:
+        raise ValueError(
+            f"the family has {k} p-values, but this procedure serves at most {method.k}; "
+            f"use butables.lookup({k})"
+        )
+    return method.resized(k)

@@ -48,7 +48,8 @@ def apply(
     ----------
     p : array_like or dict
         P-values from 0 to 1: a list, an array, a dict of label to p-value, or a pandas, polars,
-        pyarrow or xarray object. It is never modified.
+        pyarrow or xarray object. A list of dicts or Series is matched by label. It is never
+        modified.
     alpha : float, default 0.05
         The family-wise error rate. The shipped table covers 1e-7 to 0.5.
     method : str, default "bu"
@@ -77,8 +78,8 @@ def apply(
     tables : path, optional
         A table from `generate`, to use in place of the shipped one. A file that has been
         replaced is read again.
-    labels : sequence, optional
-        Names along the family axis; by default the input's own.
+    labels : sequence or mapping, optional
+        Names along the family axis; by default the input's own. A dict or a Series renames by key.
     n : int, optional
         The family's full size, when only some of its p-values are at hand. The others count as
         1, which costs "mix" its advantage: prefer method "hommel" then.
@@ -160,22 +161,6 @@ def lookup(
     ----------
     k : int
         The family size. The shipped table covers 1 to 10,000.
-    alpha : float, default 0.05
-        The family-wise error rate. The shipped table covers 1e-7 to 0.5.
-    objective : {"mix", "single", "avg"}, default "mix"
-        The power to maximise: the share of false nulls found when each null is false with
-        probability `prior`, the chance of finding a lone false null, or the share found when
-        all are false.
-    theta : float or (float, float), optional
-        The effect to tune the test to, in standard errors and of either sign. A pair means its
-        weaker end. It affects power only, never the error rate. Shipped: 1 to 8.
-    power : float, optional
-        In place of `theta`: the power that Bonferroni has at that effect, 0.7 if neither is
-        given. A theta set this way is moved into the table's range.
-    prior : float, default 0.5
-        For "mix", the expected share of false nulls. Shipped: 0.1, 0.25, 0.5 and 0.75.
-    tables : path, optional
-        A table from `generate`, to use in place of the shipped one.
     rho : float, optional
         For equal arms that share a control, their known correlation: 0.5 if the control is of
         their size. It goes with no `objective`, `theta`, `power` or `prior`. The shipped table
@@ -184,6 +169,8 @@ def lookup(
         With `rho`, the variance's degrees of freedom, from 4. None is a known variance.
     alternative : {"two-sided", "greater", "less"}, optional
         With `rho`; by default two-sided.
+    alpha, objective, theta, power, prior, tables
+        As in `apply`.
 
     Returns
     -------
@@ -191,16 +178,7 @@ def lookup(
         Its `apply(p)` decides p-values; with `rho`, its `apply_statistics(t)` decides signed
         statistics instead. Its `thresholds` are t_2 .. t_k, which the scores of sets of 2 .. k
         hypotheses must exceed. They are not critical p-values: those depend on the data, and are
-        in `Result.critical`.
-
-    Raises
-    ------
-    TableRangeError
-        If the table does not cover the family size, `alpha`, `theta` or the design.
-    TableError
-        If the table is damaged or unreadable.
-    ValueError
-        For any other bad input.
+        in `Result.critical`. The errors are those of `apply`.
 
     See Also
     --------

@@ -26,12 +26,6 @@ class _InTwoOrders(tuple[object, ...]):
     """An input's own labels, which the `labels` argument lists in another order."""
 
 
-class _Renamed(tuple[object, ...]):
-    """New names that were given by key. Other inputs may still carry the `old` ones."""
-
-    old: Sequence[object]
-
-
 def is_labelled(labels: Sequence[object] | None) -> TypeGuard[tuple[object, ...]]:
     return labels is not None and not isinstance(labels, RowNumbers)
 
@@ -121,8 +115,6 @@ def matching_order(
         check_one_order(wanted, name)
     if wanted is None or own is None:
         return None
-    if isinstance(wanted, _Renamed) and is_labelled(own) and unmatched(wanted, own):
-        wanted = wanted.old
     # A default index beside the same numbers in another order is the mark of a sorted frame.
     if not ((is_labelled(wanted) and is_labelled(own)) or are_same(wanted, own)):
         return None
@@ -190,9 +182,7 @@ def _as_time(label: Any) -> tuple[str, Any] | None:
 
 
 def refuse_duplicates(labels: Sequence[object] | None, noun: str = "group") -> None:
-    if labels is None:
-        return
-    counts = Counter(map(_key, labels))
+    counts = Counter(map(_key, labels or ()))
     if repeated := [label for label, count in counts.items() if count > 1]:
         raise ValueError(f"more than one {noun} is labelled {quoted(repeated)}")
 
@@ -211,9 +201,7 @@ def _renamed(own: Sequence[object], renaming: Mapping[object, object]) -> tuple[
             "give a list of names to go by position"
         )
     names = {_key(old): new for old, new in renaming.items()}
-    renamed = _Renamed(names.get(_key(label), label) for label in own)
-    renamed.old = own
-    return renamed
+    return tuple(names.get(_key(label), label) for label in own)
 
 
 def _plain(item: object) -> object:
@@ -227,12 +215,8 @@ def _plain(item: object) -> object:
 
 
 def _key(label: object) -> Hashable:
-    if type(label) in (str, int):
-        return label
-    if isinstance(label, datetime):
-        return _plain(label)
     try:
         hash(label)
     except TypeError:
         return repr(label)
-    return label
+    return _plain(label) if isinstance(label, datetime) else label

@@ -35,6 +35,8 @@ def fold(text: str) -> str:
 
 def spelling(label: str) -> str:
     """The same for labels that differ by a slip, or in how one number is written."""
+    if label.isascii() and label.isdecimal() and label[0] != "0" and len(label) <= 30:
+        return f"{label} "  # as below, but quickly enough for a file of numbered families
     label = fold(label)
     if not (dose := _DOSE.fullmatch(label.replace("\u2212", "-"))):
         return label

@@ -202,8 +202,8 @@ def test_labels_with_keys_rename_by_key(kind):
         result = against_control_from_stats({"b": 3, "a": 1}, 1, 9, control=control, labels=names)
         assert (result.control, by_label(result, "estimate")) == ("Ay", {"Bee": 2})
     covariance = pd.DataFrame(np.diag([4.0, 1]), ["b", "a"], ["b", "a"])
-    result = butables.apply_estimates({"a": 1, "b": 1}, covariance, labels=names)
-    assert by_label(result, "standard_error") == {"Ay": 1, "Bee": 2}
+    with pytest.raises(ValueError, match="covariance has no entry for 'Ay'"):
+        butables.apply_estimates({"a": 1, "b": 1}, covariance, labels=names)
     with pytest.raises(ValueError, match="labels would rename 'b', 'a', but the input has 'x'"):
         butables.apply({"x": 0.1, "y": 0.2}, labels=names)
     with pytest.raises(ValueError, match="another value is already labelled"):

@@ -105,6 +105,8 @@ def against_control(
     AssumptionWarning
         If the groups' variances are far apart, Welch's groups are small, or "auto" could not
         use BU.
+    FamilyWarning
+        If two labels differ only by a slip, as "a" and "A " do.
 
     See Also
     --------
@@ -160,45 +162,18 @@ def against_control_from_stats(
     control : label or int, default 0
         The control's label. A number that is no group's label is a position. If it is left out,
         the first group is the control, with a warning if the groups have labels.
-    alpha : float, default 0.05
-        The family-wise error rate.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        "greater" looks for arms above the control.
-    method : str, optional
-        Any method of `against_control`; "bu" by default, and "auto" for Welch's tests.
     labels : sequence, optional
         A name for each group, the control among them; by default the input's own.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves untested an arm that has a missing value or a size of 0, and in a batch any
         experiment that cannot be tested.
-    tables : path, optional
-        A generated table for BU, in place of the shipped one.
-    equal_var : bool, default True
-        If False, each group has its own variance, and the tests are Welch's. Their correlations
-        are then estimated, so the error rate is approximate.
-    margin : float, default 0
-        An arm's true mean less the control's under its null hypothesis. To show that an arm is
-        at most 2 units worse, where more is better, give -2 and the alternative "greater".
+    alpha, alternative, method, tables, equal_var, margin
+        As in `against_control`.
 
     Returns
     -------
     ControlResult
-        `reject`, `adjusted`, `p` and `statistic` for each arm, in their order, with `df` and
-        `estimate`, the arm's mean less the control's.
-
-    Raises
-    ------
-    TableRangeError
-        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
-    ValueError
-        For a missing control, one observation in every group, zero variance, duplicate labels,
-        or any other bad input.
-
-    Warns
-    -----
-    AssumptionWarning
-        If the groups' variances are far apart, Welch's groups are small, or "auto" could not
-        use BU.
+        As from `against_control`, which also lists the errors and the warnings.
 
     Examples
     --------
@@ -243,39 +218,19 @@ def against_control_from_counts(
         Whole numbers, an entry for each group, the control among them. Dicts and labelled arrays
         are matched by label. One number in `sizes` stands for every group. For a batch of
         experiments, give a row for each and a column for each group.
-    control : label or int, default 0
-        The control's label. A number that is no group's label is a position. If it is left out,
-        the first group is the control, with a warning if the groups have labels.
-    alpha : float, default 0.05
-        The family-wise error rate.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        "greater" looks for arms above the control.
     method : str, optional
         Any method of `against_control`; "bu" by default, and "auto" with a `margin`.
-    labels : sequence, optional
-        A name for each group, the control among them; by default the input's own.
-    nan_policy : {"raise", "omit"}, default "raise"
-        "omit" leaves untested an arm that has a missing value or a size of 0, and in a batch any
-        experiment that cannot be tested.
-    tables : path, optional
-        A generated table for BU, in place of the shipped one.
     margin : float, default 0
         An arm's true proportion less the control's under its null hypothesis, as for
         non-inferiority. With a margin the tests are Farrington and Manning's score tests.
+    control, alpha, alternative, labels, nan_policy, tables
+        As in `against_control_from_stats`.
 
     Returns
     -------
     ControlResult
-        `reject`, `adjusted`, `p` and `statistic` for each arm, in their order, with `estimate`,
-        the arm's proportion less the control's.
-
-    Raises
-    ------
-    TableRangeError
-        If BU's table does not cover the design. "step-down-dunnett" has no such limit.
-    ValueError
-        For a missing control, more events than a group's size, duplicate labels, or any other
-        bad input.
+        As from `against_control`, which also lists the errors. `estimate` is the arm's
+        proportion less the control's.
 
     Warns
     -----
@@ -329,18 +284,12 @@ def against_control_from_t(
         also means known, but raises a warning if `sizes` are small.
     axis : int, str or None, default -1
         The axis along one family's arms. Any others are a batch of families of one design.
-    alpha : float, default 0.05
-        The family-wise error rate.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        "greater" looks for arms above the control.
-    method : str, default "bu"
-        Any method of `against_control`.
     labels : sequence, optional
         A name for each arm; by default the input's own.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves an arm with a missing statistic out of its family.
-    tables : path, optional
-        A generated table for BU, in place of the shipped one.
+    alpha, alternative, method, tables
+        As in `against_control`.
 
     Returns
     -------

@@ -74,8 +74,9 @@ def summarise(values: Floats, sizes: Floats) -> Moments:
         fourths = np.bincount(member, squares**2, count)
         kurtosis = fourths / np.where(sums > 0, sums**2, np.inf) * lengths
         starts = firsts.reshape(shape)
-        means = (starts - starts[:, :1]) + offsets.reshape(shape)
-    return Moments(starts[:, :1], means, sds.reshape(shape), kurtosis.reshape(shape))
+        origin = np.where(sizes[:, :1] > 0, starts[:, :1], 0.0)
+        means = (starts - origin) + offsets.reshape(shape)
+    return Moments(origin, means, sds.reshape(shape), kurtosis.reshape(shape))
 
 
 def compare_samples(groups: Groups, values: Floats, sizes: Floats, request: Request) -> Statistics:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from butables.methods.statistics.bottom_up import BottomUpArms, bottom_up
 from butables.storage.table import TablePath
 from butables.support.types import Floats
 
+if TYPE_CHECKING:
+    from butables.api.certify.wording import Subject
+
 
 class ControlProcedure(Procedure):
     """What `butables.lookup` returns for a `rho`: a `Procedure` that takes signed statistics.
@@ -38,10 +41,10 @@ class ControlProcedure(Procedure):
     __module__ = "butables"
     __slots__ = ("_alternative", "_rho")
 
-    _method: BottomUpArms  # type: ignore[assignment]
+    _method: BottomUpArms
 
     def __init__(self, method: BottomUpArms, rho: float, alternative: str) -> None:
-        super().__init__(method)  # type: ignore[arg-type]
+        super().__init__(method)
         self._rho, self._alternative = rho, alternative
 
     def __getstate__(self) -> dict[str, Any]:
@@ -89,16 +92,8 @@ class ControlProcedure(Procedure):
         ----------
         t : array_like or mapping
             Signed statistics, arm less control, for at most `k` arms.
-        axis : int, str or None, default -1
-            The axis along one family's arms.
-        nan_policy : {"raise", "omit"}, default "raise"
-            "omit" leaves an arm with a missing statistic out of its family.
-        labels : sequence, optional
-            A name for each arm; by default the input's own.
-
-        Returns
-        -------
-        ControlResult
+        axis, nan_policy, labels
+            As in `butables.against_control_from_t`.
 
         Raises
         ------
@@ -120,6 +115,9 @@ class ControlProcedure(Procedure):
             arms = method.arms._replace(loadings=method.arms.loadings[:k])
             method = BottomUpArms(method.surface, str(self.table_id), arms, self.alpha)
         return ControlResult(Statistics(statistics, method.arms, ARMS), self.alternative, method)
+
+    def _subject(self) -> "Subject":
+        return super()._subject()._replace(alternative=self.alternative)
 
     def __repr__(self) -> str:
         variance = "known variance" if self.df is None else f"df {self.df:.10g}"

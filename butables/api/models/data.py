@@ -86,13 +86,6 @@ def against_control_from_data(
     equal_var : bool, default True
         If False, the tests are Welch's, whose error rate is approximate. They take no blocks or
         covariates.
-    margin : float, default 0
-        An arm's true difference from the control under its null hypothesis. To show that an arm
-        is at most 2 units worse, where more is better, give -2 and the alternative "greater".
-    alpha : float, default 0.05
-        The family-wise error rate.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        "greater" looks for arms above the control.
     method : str, default "auto"
         Any method of `against_control`. "auto" is BU where its table covers the design, and
         otherwise the step-down test, with a warning.
@@ -101,8 +94,8 @@ def against_control_from_data(
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves out each row that lacks its value, its group, a block or a covariate. An
         arm that has no row left is not tested.
-    tables : path, optional
-        A generated table for BU, in place of the shipped one.
+    margin, alpha, alternative, tables
+        As in `against_control`.
 
     Returns
     -------
@@ -171,7 +164,10 @@ def against_control_from_data(
 
     rows = np.flatnonzero(is_chosen & ~np.any(list(gaps.values()), axis=0))
     rows = rows[np.argsort(member[rows], kind="stable")]
-    values, sizes = values[rows], np.bincount(member[rows], minlength=len(places))[None] * 1.0
+    values, sizes = (
+        values[rows],
+        np.bincount(member[rows], minlength=len(places))[None].astype(float),
+    )
     if is_boolean:
         statistics = marked_binary(compare_counts(groups, totals(values, sizes), sizes, request))
     elif not (blocks or covariates):

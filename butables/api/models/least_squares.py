@@ -121,43 +121,32 @@ def fit_arms(groups: Groups, values: Floats, member: Ints, terms: Terms) -> Fit:
 
 
 def find_repeats(fit: Fit, member: Ints, terms: Terms) -> str:
-    """The names of the blocks, if any, in which one group's rows are closer than the fit allows."""
-    residuals = fit.residuals / np.abs(fit.residuals).max()
-    cells = reduce(_crossed, terms.blocks.values(), member)
-    if _lacks_fit(residuals, fit.df, cells, terms._replace(blocks={})):
-        return quoted(terms.blocks)
+    """The names of the blocks, if any, in which one group's rows are closer than the fit allows.
+
+    This is the F test for lack of fit, in cells that each hold the rows of one group in one block.
+    Parameters that the cells may not span are all charged to the df within them, which is cautious.
+    """
+    residuals, rows = fit.residuals / np.abs(fit.residuals).max(), len(member)
+    total, parameters = (residuals**2).sum(), rows - fit.df - len(fit.estimates)
     # A subject's repeats may each lie in another block of a second factor, such as the plate.
-    for name, codes in terms.blocks.items() if len(terms.blocks) > 1 else ():
-        if _lacks_fit(residuals, fit.df, _crossed(member, codes), terms):
-            return repr(name)
+    trials = {
+        repr(n): ([codes], parameters - len(np.unique(codes))) for n, codes in terms.blocks.items()
+    }
+    trials[quoted(terms.blocks)] = list(terms.blocks.values()), len(terms.covariates)
+    for names, (factors, unspanned) in trials.items():
+        cells = reduce(_crossed, factors, member)
+        if 0 < (df := rows - cells.max() - 1 - unspanned) < fit.df:
+            between = (np.bincount(cells, residuals) ** 2 / np.bincount(cells)).sum()
+            mean_square = between / (fit.df - df)
+            f = mean_square * df / max(total - between, _EXACT_FIT * total)
+            is_far = mean_square >= _FAR_INFLATION * total / fit.df
+            if is_far and fdtrc(fit.df - df, df, f) < _FAR_CHANCE:
+                return names
     return ""
-
-
-def null_directions(columns: Floats) -> Floats:
-    """The combinations of the columns that vanish, one to a row. No column is longer than 1."""
-    _, sizes, right = np.linalg.svd(np.linalg.qr(columns, mode="r"))
-    return right[np.count_nonzero(sizes > _ALIASED) :]
 
 
 def _crossed(first: Ints, second: Ints) -> Ints:
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
-
-
-def _lacks_fit(residuals: Floats, df: int, cells: Ints, terms: Terms) -> bool:
-    """By the F test of adding a mean for each cell to the terms."""
-    if cells.max() + 1 == len(cells):
-        return False
-    try:
-        finer = Adjustment(terms._replace(blocks={**terms.blocks, object(): cells}), len(cells))
-        total, within = (residuals**2).sum(), (finer.residuals(residuals) ** 2).sum()
-    except ValueError:  # with the cells, the blocks are past their limits
-        return False
-    if not 0 < (df_within := len(cells) - finer.rank) < df:
-        return False
-    between = (total - within) / (df - df_within)
-    f = between / max(within / df_within, _EXACT_FIT * total)
-    is_far = between >= _FAR_INFLATION * total / df
-    return bool(is_far and fdtrc(df - df_within, df_within, f) < _FAR_CHANCE)
 
 
 def _standardised(column: Floats) -> tuple[Floats, float]:
