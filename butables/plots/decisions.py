@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from butables.plots.style import BLUE, GREY, VERMILION, new_figure, printed_name, tidy, typeset
-from butables.plots.text import set_literal
+from butables.plots.style import BLUE, GREY, VERMILION, design_title, new_figure, tidy
+from butables.plots.text import set_literal, set_literal_ticks
 from butables.support.types import Bools, Floats
 
 MOST_LABELS = 30
@@ -25,6 +25,7 @@ def plot_decisions(
     labels: Sequence[object] | None,
     title: str,
     ax: Axes | None = None,
+    settings: str = "",
 ) -> Axes:
     """Draw tested hypotheses, given in any order, on `ax` or on a new figure."""
     if not p.size:
@@ -43,8 +44,7 @@ def plot_decisions(
     ax.set(yscale="log", ylim=(floor / 1.5, 1.5), xlim=edges[[0, -1]], ylabel="$p$-value")
     _name_ranks(ax, None if labels is None else [labels[i] for i in order], p.size)
     ax.set_title(" ", fontsize="medium")
-    method, comma, design = title.partition(",")
-    set_literal(ax.title, printed_name(method) + comma + typeset(design), limit=200)
+    set_literal(ax.title, design_title(title, settings), limit=200)
     ax.title.set_text(textwrap.fill(ax.title.get_text(), 80))
     # Finding the best place is slow among many points, and sorted p-values leave this corner.
     ax.legend(
@@ -96,11 +96,6 @@ def _name_ranks(ax: Axes, labels: Sequence[object] | None, k: int) -> None:
         else:
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5], min_n_ticks=1))
         return
-    ticks = ax.set_xticks(range(1, k + 1))
-    for tick, label in zip(ticks, labels, strict=True):
-        set_literal(tick.label1, label, limit=28)
-    names = [tick.label1.get_text() for tick in ticks]
+    names = set_literal_ticks(ax.xaxis, [[label] for label in labels], limit=28)
     if k * (max(map(len, names)) + 2) > 70:
         ax.set_xticklabels(names, rotation=45, ha="right", rotation_mode="anchor")
-    else:
-        ax.set_xticklabels(names)

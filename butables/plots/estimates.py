@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from butables.plots.style import BLUE, GREY, new_figure, printed_name, tidy, typeset
-from butables.plots.text import set_literal
+from butables.plots.style import BLUE, GREY, design_title, new_figure, tidy
+from butables.plots.text import set_literal, set_literal_ticks
 from butables.support.types import Bools, Floats
 
 MOST_LABELS = 60
@@ -24,12 +24,14 @@ class Estimates(NamedTuple):
 
 
 def plot_estimates(
-    estimates: Estimates, reject: Bools, names: Sequence[str], title: str, ax: Axes | None = None
+    estimates: Estimates,
+    reject: Bools,
+    names: Sequence[str],
+    method: str,
+    settings: str,
+    ax: Axes | None,
 ) -> Axes:
-    """Draw from the top down in the given order, on `ax` or on a new figure.
-
-    `title` begins with the method's name, and a comma.
-    """
+    """Draw from the top down in the given order, on `ax` or on a new figure."""
     values, tested = estimates.values, ~np.isnan(estimates.values)
     if not tested.any():
         raise ValueError("there is nothing to plot: nothing in the family was tested")
@@ -39,13 +41,15 @@ def plot_estimates(
     ax.axvline(estimates.null_value, color="black", linewidth=0.8)
     draw_rows(ax, values, estimates.bars, reject, linear_limits(numbers))
     if len(values) <= MOST_LABELS:
-        _name_rows(ax, names, tested)
+        shown = set_literal_ticks(ax.yaxis, [[name] for name in names], limit=28)
+        notes = np.where(tested, "", " (not tested)")
+        ax.set_yticklabels([name + note for name, note in zip(shown, notes, strict=True)])
     else:
         ax.set_ylabel("position in the family")
     set_literal(ax.xaxis.label, estimates.meaning, limit=80)
     if estimates.bars:
         ax.xaxis.label.set_text(f"{ax.xaxis.label.get_text()}\nbars: {estimates.bars_meaning}")
-    set_design_title(ax, title)
+    ax.set_title(design_title(method, settings), fontsize="medium")
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize="small")
     return ax
 
@@ -80,23 +84,9 @@ def draw_rows(
     ax.tick_params(axis="y", length=0, pad=8)
 
 
-def set_design_title(ax: Axes, title: str, pad: float | None = None) -> None:
-    """`title` begins with the method's name, and a comma."""
-    method, comma, settings = title.partition(",")
-    ax.set_title(printed_name(method) + comma + typeset(settings), fontsize="medium", pad=pad)
-
-
 def linear_limits(numbers: Floats) -> tuple[float, float]:
     """A span that holds every finite number, and a little more."""
     finite = numbers[np.isfinite(numbers)]
     low, high = float(finite.min()), float(finite.max())
     room = 0.08 * (high - low) or 1.0
     return low - room, high + room
-
-
-def _name_rows(ax: Axes, names: Sequence[str], tested: Bools) -> None:
-    ticks = ax.set_yticks(range(1, len(names) + 1))
-    for tick, name in zip(ticks, names, strict=True):
-        set_literal(tick.label1, name, limit=28)
-    notes = np.where(tested, "", " (not tested)")
-    ax.set_yticklabels([t.label1.get_text() + note for t, note in zip(ticks, notes, strict=True)])

@@ -13,9 +13,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from butables.api.results import cells
 from butables.api.results.intervals import IntervalKind
 from butables.api.results.summary import Summary
-from butables.plots.estimates import draw_rows, linear_limits, set_design_title
-from butables.plots.style import new_figure, typeset
-from butables.plots.text import set_literal
+from butables.plots.estimates import draw_rows, linear_limits
+from butables.plots.style import design_title, new_figure, typeset
+from butables.plots.text import set_literal, set_literal_ticks
 from butables.support.types import Floats
 
 MOST_ROWS = 200
@@ -23,7 +23,7 @@ _NAME_WIDTH, _NAME_LINES, _NOTE_WIDTH = 30, 3, 100  # in characters and lines
 _AXIS_INCHES, _COLUMN_GAP_POINTS = 3.4, 16
 
 
-def plot_forest(summary: Summary, title: str, ax: Axes | None = None) -> Axes:
+def plot_forest(summary: Summary, method: str, settings: str, ax: Axes | None) -> Axes:
     """Draw one family from the top down, on `ax` or on a new figure of the size that it needs."""
     columns, kind, count = summary.columns, summary.kind, len(summary.is_control)
     assert kind is not None
@@ -38,8 +38,9 @@ def plot_forest(summary: Summary, title: str, ax: Axes | None = None) -> Axes:
     scale = " (log scale)" if ax.get_xscale() == "log" else ""
     lines = _wrapped(f"{_capital(kind.measure)}{against}{scale}", 48)
     set_literal(ax.xaxis.label, *lines, limit=48)
-    name_lines = _name_rows(ax, names)
-    set_design_title(ax, title, pad=22)  # above the columns' headings
+    wrapped = [_wrapped(name, _NAME_WIDTH) for name in names]
+    set_literal_ticks(ax.yaxis, wrapped, limit=_NAME_WIDTH)
+    ax.set_title(design_title(method, settings), fontsize="medium", pad=22)  # above the headings
     right = _write_columns(ax, _figures(summary, kind))
     note_lines = _write_notes(ax, summary, kind)
 
@@ -47,7 +48,7 @@ def plot_forest(summary: Summary, title: str, ax: Axes | None = None) -> Axes:
     left = max(label.get_window_extent().width for label in ax.get_yticklabels()) / figure.dpi
     below = 0.42 + 0.17 * (len(lines) + note_lines)
     if is_new:
-        height = (count + 0.2) * (0.13 + 0.17 * name_lines)
+        height = (count + 0.2) * (0.13 + 0.17 * max(map(len, wrapped)))
         figure.set_size_inches(left + _AXIS_INCHES + right + 0.3, height + below + 0.8)
     elif figure.get_layout_engine() is None:  # nothing else would make room for the text
         box, (width, height) = ax.get_position(), figure.get_size_inches()
@@ -73,7 +74,7 @@ def _draw_intervals(ax: Axes, summary: Summary, kind: IntervalKind) -> None:
         left, right = linear_limits(numbers)
         ax.locator_params(axis="x", nbins=5)
     ax.axvline(no_effect, color="black", linewidth=0.8)
-    if kind.null != no_effect and not math.isnan(kind.null):
+    if kind.has_margin:
         ax.axvline(kind.null, color="black", linewidth=0.8, linestyle="--", label="margin")
     shown = np.where(np.isinf(estimate) | (estimate < left), np.nan, estimate)
     draw_rows(ax, shown, (low, high), summary.columns["reject"], (left, right))
@@ -86,16 +87,6 @@ def _log_ticks(left: float, right: float) -> list[float]:
     if right / left > 4:
         locator = LogLocator(subs=(1, 2, 5) if right / left < 150 else (1,), numticks=7)
     return [tick for tick in locator.tick_values(left, right) if left <= tick <= right]
-
-
-def _name_rows(ax: Axes, names: Sequence[str]) -> int:
-    """Returns the most lines that a name takes."""
-    wrapped = [_wrapped(name, _NAME_WIDTH) for name in names]
-    ticks = ax.set_yticks(range(1, len(names) + 1))
-    for tick, lines in zip(ticks, wrapped, strict=True):
-        set_literal(tick.label1, *lines, limit=_NAME_WIDTH)
-    ax.set_yticklabels([tick.label1.get_text() for tick in ticks])
-    return max(map(len, wrapped))
 
 
 def _wrapped(text: str, width: int) -> list[str]:
@@ -168,7 +159,7 @@ def _write_columns(ax: Axes, table: Sequence[Sequence[str]]) -> float:
 def _write_notes(ax: Axes, summary: Summary, kind: IntervalKind) -> int:
     """Returns the number of lines."""
     key = f"Bars are {kind.words}. A filled point marks a rejected hypothesis."
-    if any(line.get_label() == "margin" for line in ax.lines):
+    if kind.has_margin:
         key += f" The dashed line is the margin, {typeset(cells.short(kind.null))}."
     notes = [key, *cells.interval_caveats(summary.columns, kind)]
     lines = [line for note in notes for line in textwrap.wrap(note, _NOTE_WIDTH)]

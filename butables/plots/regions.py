@@ -190,8 +190,8 @@ def _finish(figure: Figure, key: Sequence[tuple[str, str]], title: str) -> None:
 
 def _add_key(figure: Figure, key: Sequence[tuple[str, str]]) -> None:
     patches = [Patch(facecolor=colour, edgecolor="0.6", label="key") for _, colour in key]
-    widths, room = [len(name) + 7 for name, _ in key], 12 * figure.get_figwidth()  # in characters
-    across = len(key) if sum(widths) < room else 3 if 2 * widths[0] + max(widths) < room else 2
+    fits = sum(len(name) + 7 for name, _ in key) < 12 * figure.get_figwidth()
+    across = len(key) if fits else 3 if figure.get_figwidth() >= 7 else 2
     legend = figure.legend(handles=patches, loc="outside lower center", ncols=across, frameon=False)
     for text, (name, _) in zip(legend.get_texts(), key, strict=True):
         set_literal(text, name)

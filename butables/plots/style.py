@@ -46,6 +46,11 @@ def printed_name(label: str) -> str:
     return _PRINTED_NAMES.get(label, label)
 
 
+def design_title(name: str, settings: str) -> str:
+    """`name` is a method's, or a user's own text. `settings` are our words, and may be empty."""
+    return ", ".join(filter(None, [printed_name(name), typeset(settings)]))
+
+
 def typeset(text: str) -> str:
     """Our own plain words, with Greek letters, true minus signs and powers of ten."""
     for word, letter in (("alpha", "α"), ("theta", "θ")):

@@ -1,10 +1,12 @@
 """Drawing a user's text as it was written."""
 
 import contextlib
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from matplotlib import font_manager, rcParams
+from matplotlib.axis import Axis
 from matplotlib.text import Text
 
 LONGEST_LABEL = 40
@@ -23,6 +25,16 @@ def set_literal(artist: Text, *lines: object, limit: int = LONGEST_LABEL) -> Non
     text = "\n".join("".join(map(shown, _shorten(str(line), limit))) for line in lines)
     literal: dict[str, Any] = {"parse_math": False, "usetex": False}
     artist.set(text=text, fontfamily=families, **literal)
+
+
+def set_literal_ticks(axis: Axis, names: Sequence[Sequence[object]], limit: int) -> list[str]:
+    """Put each name's lines at a tick, from 1 on. Returns the names as they are shown."""
+    ticks = axis.set_ticks(range(1, len(names) + 1))
+    for tick, lines in zip(ticks, names, strict=True):
+        set_literal(tick.label1, *lines, limit=limit)
+    shown = [tick.label1.get_text() for tick in ticks]
+    axis.set_ticklabels(shown)
+    return shown
 
 
 def _shorten(text: str, limit: int) -> str:

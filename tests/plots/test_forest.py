@@ -35,8 +35,8 @@ def test_ratios_are_drawn_on_a_log_axis_beside_their_figures():
 
 
 def test_a_margin_is_drawn_and_an_open_end_runs_to_the_edge():
-    result = from_stats([10, 10.2, 9.5], 1, 30, margin=-1, alternative="greater")
-    ax = result.plot(intervals="simultaneous", confidence_level=0.9)
+    result = from_stats([10, 10.2, 9.5], 1, 30, margin=-1, alternative="greater", alpha=0.1)
+    ax = result.plot(intervals="simultaneous")
     assert_allclose(bars(ax).T, [result.confidence_interval(0.9).low, [ax.get_xlim()[1]] * 2])
     assert [line.get_xdata()[0] for line in ax.lines if line.get_label() == "margin"] == [-1]
     assert "one-sided 90%" in texts(ax)[-1]

@@ -140,7 +140,7 @@ def footnotes(columns: Columns, kind: "IntervalKind | None" = None) -> list[str]
         by = f", by {means}" if means else ""
         by += ", with a correction for small counts" if kind.is_corrected else ""
         notes.append(f"low and high are {kind.words} for the {kind.measure}{by}.")
-        if kind.is_ratio and kind.null != 1 and not math.isnan(kind.null):
+        if kind.is_ratio and kind.has_margin:
             notes.append(f"As a ratio, the margin is {short(kind.null)}.")
         notes += interval_caveats(columns, kind)
     if "adjusted" in columns and (columns["adjusted_is_bound"] & (columns["adjusted"] == 1)).any():

@@ -18,7 +18,6 @@ class ControlResult(StatisticResult):
 
     Examples
     --------
-    >>> import butables
     >>> means = {"placebo": 10, "a": 13, "b": 11}
     >>> result = butables.against_control_from_stats(means, 2, 12, control="placebo")
     >>> result.control, result.estimate.tolist(), result.reject.tolist()

@@ -131,9 +131,12 @@ def counted(sizes: Sequence[int], nouns: Nouns) -> str:
 
 
 def design_line(methods: Sequence[Method]) -> str:
+    return f"{methods[0].name}, {settings(methods)}"
+
+
+def settings(methods: Sequence[Method]) -> str:
     """A design for p-values, in a few words. `methods` differ in family size alone."""
-    method = methods[0]
-    return ", ".join([method.name, f"alpha {method.alpha:.12g}", *tuning(methods)])
+    return ", ".join([f"alpha {methods[0].alpha:.12g}", *tuning(methods)])
 
 
 def tuning(methods: Sequence[Method]) -> list[str]:

@@ -59,6 +59,11 @@ class IntervalKind(NamedTuple):
         return self.adjustment != "none"
 
     @property
+    def has_margin(self) -> bool:
+        """Whether the null value is known, and is not that of no effect."""
+        return not math.isnan(self.null) and self.null != (1 if self.is_ratio else 0)
+
+    @property
     def words(self) -> str:
         kind = "simultaneous" if self.is_simultaneous else "separate (unadjusted)"
         sides = "" if self.alternative == "two-sided" else " one-sided"
@@ -189,7 +194,7 @@ def _centres_and_variances(
         variances = rates * (1 - rates) / (sizes + 2)
         return rates, variances[:, 1:], variances[:, :1]
     assert means is not None
-    if statistics.own_df is not None:
+    if statistics.own_df is not None and sds is not None:
         variances = (sds / means[:, :1]) ** 2 / sizes
         return means, variances[:, 1:], variances[:, :1]
     pooled = (errors / means[:, :1]) ** 2 / (1 / sizes[:, 1:] + 1 / sizes[:, :1])

@@ -68,7 +68,6 @@ class Result(Designed):
 
     Examples
     --------
-    >>> import butables
     >>> result = butables.apply({"men": 0.004, "women": 0.03, "children": 0.4}, method="holm")
     >>> result.labels, result.reject.tolist(), result.n_rejected
     (('men', 'women', 'children'), [True, False, False], 1)
@@ -209,7 +208,6 @@ class Result(Designed):
 
         Examples
         --------
-        >>> import butables
         >>> import pandas as pd
         >>> p = pd.DataFrame({"pain": [0.01, 0.04], "sleep": [0.3, 0.04]})
         >>> result = butables.apply(p, axis="index")
@@ -231,7 +229,6 @@ class Result(Designed):
 
         Examples
         --------
-        >>> import butables
         >>> frame = butables.apply({"a": 0.01, "b": 0.3}, method="holm").to_frame()
         >>> frame["adjusted"].to_dict()
         {'a': 0.02, 'b': 0.3}
@@ -248,10 +245,6 @@ class Result(Designed):
         labels : sequence, optional
             Names for the hypotheses; by default the result's own, or else H1, H2 and so on.
 
-        Returns
-        -------
-        str
-
         Raises
         ------
         ValueError
@@ -259,7 +252,6 @@ class Result(Designed):
 
         Examples
         --------
-        >>> import butables
         >>> print(butables.apply([0.3, 0.01], method="holm").explain())  # doctest: +ELLIPSIS
         step  hypothesis  p     critical  outcome
         1     H2          0.01  0.025     rejected
@@ -279,13 +271,8 @@ class Result(Designed):
     def methods_sentence(self) -> str:
         """Two or three sentences for a methods section, with all that fixes the decisions.
 
-        Returns
-        -------
-        str
-
         Examples
         --------
-        >>> import butables
         >>> text = butables.apply([0.3, 0.01], method="holm").methods_sentence()
         >>> print(text.replace(butables.__version__, "x.y.z"))
         The family-wise error rate was controlled at alpha = 0.05 over 2 hypotheses by Holm's
@@ -308,26 +295,13 @@ class Result(Designed):
 
         Parameters
         ----------
-        confidence_level : float, optional
-            That of the intervals; by default 1 - alpha.
-        simultaneous : bool, default True
-            Whether all of a family's intervals cover at once. False gives each comparison's own.
-        ratio : bool, default False
-            Whether to show each arm over the control, such as a risk ratio or a hazard ratio.
+        confidence_level, simultaneous, ratio
+            As in `StatisticResult.confidence_interval`, which says how the intervals are found.
 
         Returns
         -------
         Summary
             It prints as text, shows as HTML in a notebook, and has `to_frame()`.
-
-        Raises
-        ------
-        ValueError
-            If `ratio` is set and the result has no ratios.
-
-        See Also
-        --------
-        StatisticResult.confidence_interval : How the intervals are found.
 
         Examples
         --------
@@ -347,11 +321,9 @@ class Result(Designed):
             probability("confidence_level", confidence_level)
         true_or_false("simultaneous", simultaneous)
         if true_or_false("ratio", ratio) or self._has_estimates:
-            kind, estimate, low, high, disagrees = self._intervals(
-                confidence_level, simultaneous, ratio
-            )
-            limits = {"estimate": estimate, "low": low, "high": high}
-            columns = limits | columns | {"interval_disagrees": disagrees}
+            found = self._intervals(confidence_level, simultaneous, ratio)
+            limits = {"estimate": found.estimate, "low": found.low, "high": found.high}
+            columns, kind = limits | columns | {"interval_disagrees": found.disagrees}, found.kind
         columns = {name: np.atleast_2d(values) for name, values in columns.items()}
         is_control = np.zeros(columns["p"].shape, bool)
         if self._control_label():
@@ -367,7 +339,7 @@ class Result(Designed):
         return Summary(
             self._summary_index(),
             columns,
-            f"Method {self._design_line()}: {self._outcome()}",
+            f"Method {self._method.name}, {self._settings()}: {self._outcome()}",
             tuple(notes),
             self.alpha,
             np.full(is_control.size, self.largest_alpha),
@@ -376,12 +348,7 @@ class Result(Designed):
         )
 
     def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        intervals: str | None = None,
-        ratio: bool = False,
-        confidence_level: float | None = None,
+        self, ax: "Axes | None" = None, *, intervals: str | None = None, ratio: bool = False
     ) -> "Axes":
         """Draw one family's decisions, or its forest plot. Needs `[plot]`.
 
@@ -396,8 +363,6 @@ class Result(Designed):
             Draw a forest plot with these confidence intervals, and the figures beside each row.
         ratio : bool, default False
             Draw a forest plot of ratios, on a log axis. Its intervals are simultaneous by default.
-        confidence_level : float, optional
-            Draw a forest plot at this level, in place of 1 - alpha.
 
         Returns
         -------
@@ -417,7 +382,7 @@ class Result(Designed):
         """
         names = self._names(None, "plot()")
         import_extra("matplotlib", "plot")
-        if intervals is None and confidence_level is None and not true_or_false("ratio", ratio):
+        if intervals is None and not true_or_false("ratio", ratio):
             return self._draw(names, ax)
         if intervals is not None:
             check_choice("intervals", intervals, ("simultaneous", "separate"))
@@ -425,8 +390,8 @@ class Result(Designed):
             raise ValueError("a forest plot needs the estimates, which this result does not have")
         from butables.plots.forest import plot_forest
 
-        summary = self.summary(confidence_level, simultaneous=intervals != "separate", ratio=ratio)
-        return plot_forest(summary, self._design_line(), ax)
+        summary = self.summary(simultaneous=intervals != "separate", ratio=ratio)
+        return plot_forest(summary, self._method.name, self._settings(), ax)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._headline()}>"
@@ -514,7 +479,7 @@ class Result(Designed):
         was, were = ("will be", "will be") if is_planned else ("was", "were")
         families = self._layout.family_count() or 1
         if self._sizes is not None and self._n is None:
-            families = np.count_nonzero(self._sizes)
+            families = int(np.count_nonzero(self._sizes))
         within = "over" if families <= 1 else f"within each of {families:,} families of"
         table = f" (table {self.table_id})" if self.table_id else ""
         return (
@@ -548,8 +513,9 @@ class Result(Designed):
         methods = list(self._methods().values())
         return [method for method in methods if method.k] or methods
 
-    def _design_line(self) -> str:
-        return explain.design_line(self._methods_used())
+    def _settings(self) -> str:
+        """The design in a few words, to follow the method's name."""
+        return explain.settings(self._methods_used())
 
     def _draw(self, names: list[str], ax: "Axes | None") -> "Axes":
         from butables.plots.decisions import plot_decisions
@@ -560,8 +526,9 @@ class Result(Designed):
             self._critical_rows()[0, tested],
             self._reject.ravel()[tested],
             None if self.labels is None else [names[i] for i in tested],
-            self._design_line(),
+            self._method.name,
             ax,
+            self._settings(),
         )
 
     def _columns(self) -> dict[str, NDArray[Any]]:
@@ -587,7 +554,8 @@ class Result(Designed):
         return type(self)(method, family.rows, reject, family, {size: method})
 
     def _headline(self) -> str:
-        return f"{self._outcome()}; {self._design_line()}; assumes {self.assumption}"
+        design = f"{self._method.name}, {self._settings()}"
+        return f"{self._outcome()}; {design}; assumes {self.assumption}"
 
     def _outcome(self) -> str:
         count = self._layout.family_count()

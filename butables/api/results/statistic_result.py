@@ -62,7 +62,6 @@ class StatisticResult(Result):
 
     Examples
     --------
-    >>> import butables
     >>> result = butables.against_control_from_t([2.9, -0.4], rho=0.5, df=30)
     >>> result.statistic.tolist(), result.p.round(3).tolist(), result.alternative
     ([2.9, -0.4], [0.007, 0.692], 'two-sided')
@@ -353,9 +352,9 @@ class StatisticResult(Result):
             caveat += f"{', so' if caveat else ';'} the error rate is approximate"
         return f"{tested} using {self._test_words()}. This assumes {self.assumption}{caveat}."
 
-    def _design_line(self) -> str:
+    def _settings(self) -> str:
         margin = f", margin {self.margin:.10g}" if self.margin else ""
-        return f"{self._method.name}, alpha {self.alpha:.12g}, {self._sidedness()}{margin}"
+        return f"alpha {self.alpha:.12g}, {self._sidedness()}{margin}"
 
     def _sidedness(self) -> str:
         side = self._alternative
@@ -374,7 +373,9 @@ class StatisticResult(Result):
                 _, _, low, high, _ = self._intervals()
                 bars = f"simultaneous {100 * (1 - self.alpha):.10g}% confidence intervals"
             drawn = Estimates(estimates[0], self._estimated(), (low[0], high[0]), bars, self.margin)
-        return plot_estimates(drawn, self._reject[0], names, self._design_line(), ax)
+        return plot_estimates(
+            drawn, self._reject[0], names, self._method.name, self._settings(), ax
+        )
 
     def _estimated(self) -> str:
         return self._statistics.basis.scale.name

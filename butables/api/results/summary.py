@@ -78,15 +78,6 @@ class Summary:
             `estimate`, `low` and `high` where there are estimates; then `p`, `adjusted`,
             `adjusted_is_bound` and `reject`; and with intervals `interval_disagrees`. Its `attrs`
             hold the `title` and the `notes`.
-
-        Examples
-        --------
-        >>> result = butables.against_control_from_counts([30, 52], [200, 200])
-        >>> result.summary(ratio=True).to_frame()[["n", "events", "estimate"]].round(2)
-                   n  events  estimate
-        arm
-        control  200      30       NaN
-        arm 1    200      52      1.73
         """
         pandas = tabular.import_pandas()
         levels = [

@@ -59,7 +59,7 @@ def _crossed(indexes: Sequence[Any]) -> Any:
 
 def family_levels(layout: Layout, rows_each: int) -> dict[object, list[object]]:
     """For a batch, each row's family under the name of each level, without importing pandas."""
-    batch, levels = layout.split_dimensions(0)[0], {}
+    batch, levels = layout.split_dimensions(0)[0], dict[object, list[Any]]()
     places = np.indices(layout.batch_shape).reshape(len(batch), math.prod(layout.batch_shape))
     for i, ((_, name, labels), taken) in enumerate(zip(batch, places, strict=True)):
         rows, default = taken.repeat(rows_each), f"family_{i}" if len(batch) > 1 else "family"
