@@ -83,9 +83,10 @@ class Procedure(Designed):
     @property
     def log_thresholds(self) -> Floats:
         """The natural logarithms of t_2 .. t_k, which never underflow; -inf for a true zero."""
+        method = cast(Tabulated, self._method)  # a ControlProcedure has its own
         with np.errstate(divide="ignore"):
-            logs = np.log(self._method.thresholds)
-        logs += np.arange(1, self.k) * math.log(scale_of(self._method.weight))
+            logs = np.log(method.thresholds)
+        logs += np.arange(1, self.k) * math.log(scale_of(method.weight))
         logs.setflags(write=False)
         return logs
 

@@ -191,9 +191,12 @@ def from_model(dress):
 def gatekeep(dress):
     dress.padding = []  # a family with an untested hypothesis never passes its share on
     first = butables.apply(dress.p(), axis=-1, method="holm")
-    second = dress.family(GROUPS, dress.numbers.uniform(0, 0.05, (4, 4)), may_move_rows=True)
-    axis = "group" if dress.kind == "xarray" else -1
-    second = butables.apply(second, axis=axis, method="holm")
+    p = dress.numbers.uniform(0, 0.05, (4, 4))
+    second = butables.apply(dress.family(GROUPS, p), axis=-1, method="holm")
+    if dress.kind == "pandas":
+        backwards = butables.apply(dress.family(GROUPS, p)[::-1], axis=-1)
+        with pytest.raises(ValueError, match="have them in different orders"):
+            butables.gatekeep({"first": first, "second": backwards})
     families = {"first": first, "second": second}
     passes = {"first": [0, 1], "second": [0.5, 0]}
     strategy = butables.gatekeep(

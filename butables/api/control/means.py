@@ -70,7 +70,7 @@ def summarise(values: Floats, sizes: Floats) -> Moments:
         units = np.bincount(member, np.abs(residuals), count)  # keep the squares from overflowing
         squares = (residuals / np.where(units > 0, units, 1)[member]) ** 2
         sums = np.bincount(member, squares, count)
-        sds = units * np.sqrt(sums / np.maximum(lengths - 1, 1))
+        sds: Floats = units * np.sqrt(sums / np.maximum(lengths - 1, 1))
         fourths = np.bincount(member, squares**2, count)
         kurtosis = fourths / np.where(sums > 0, sums**2, np.inf) * lengths
         starts = firsts.reshape(shape)
@@ -83,8 +83,7 @@ def compare_samples(groups: Groups, values: Floats, sizes: Floats, request: Requ
     """`values` holds the observations of one group after another."""
     origin, means, sds, kurtosis = summarise(values, sizes)
     given, sizes = sizes, without_missing(groups, sizes, {}, request)
-    if sizes is not given:
-        sds = np.where(sizes > 0, sds, 0.0)
+    sds = np.where(sizes > 0, sds, 0.0)
     statistics = _compare_means(groups, means, sds, sizes, request, origin)
     has_bits = (is_bit := (values == 0) | (values == 1)).any()
     if not has_bits and are_plainly_alike(sds, sizes):

@@ -164,15 +164,13 @@ def against_control_from_data(
 
     rows = np.flatnonzero(is_chosen & ~np.any(list(gaps.values()), axis=0))
     rows = rows[np.argsort(member[rows], kind="stable")]
-    values, sizes = (
-        values[rows],
-        np.bincount(member[rows], minlength=len(places))[None].astype(float),
-    )
+    values, member = values[rows], member[rows]
+    sizes = np.bincount(member, minlength=len(places))[None].astype(float)
     if is_boolean:
         statistics = marked_binary(compare_counts(groups, totals(values, sizes), sizes, request))
     elif not (blocks or covariates):
         statistics = compare_samples(groups, values, sizes, request)
-        doubt_copies(groups, values, member[rows])
+        doubt_copies(groups, values, member)
     else:
         terms = Terms(
             {name: column[rows] for name, column in factors.items()},

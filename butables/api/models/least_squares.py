@@ -162,8 +162,8 @@ def _standardised(column: Floats) -> tuple[Floats, float]:
 def _beyond_rounding(covariate: Floats) -> Floats:
     """Standardised, and shrunk until its own rounding errors count as aliased."""
     column, length = _standardised(covariate)
-    with np.errstate(over="ignore"):
-        is_single = (covariate.astype(np.float32) == covariate).all() and (covariate % 1).any()
+    with np.errstate(over="ignore"):  # whole numbers and halves fit a float32 without being one
+        is_single = (covariate.astype(np.float32) == covariate).all() and (covariate % 2**-8).any()
     largest = np.abs(covariate).max()
     spacing = float(np.spacing(np.float32(largest) if is_single else largest))
     rounding = _ROUNDING_STEPS * spacing * math.sqrt(len(column)) / length

@@ -310,8 +310,9 @@ def test_a_covariate_that_varies_only_by_rounding_changes_nothing(x):
 
 
 def test_a_time_stamp_is_still_a_covariate():
-    stamps = 1.7e15 + np.round(1000 * np.array(BASE["x"]))
-    assert run(BASE | {"x": stamps}, covariates="x").df == 20
+    x = np.array(BASE["x"])
+    for stamps in (1.7e15 + np.round(1000 * x), 2_460_000.5 + (x > 0)):  # the last are Julian days
+        assert run(BASE | {"x": stamps}, covariates="x").df == 20
 
 
 def around_the_clock_change(steps):
