@@ -1,6 +1,6 @@
 """From signed statistics to their result: choosing the method, and saying what was chosen."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from butables.api.results.control_result import ControlResult
 from butables.api.results.statistic_result import AnyStatisticResult
 from butables.api.small_samples import doubt_small_samples
 from butables.api.statistics import Request, Statistics
-from butables.design.arms import Arms, ArmsByFamily
+from butables.design.arms import ArmsByFamily
 from butables.design.nulls import KnownCorrelation
 from butables.errors import TableRangeError
 from butables.methods.registry import AUTO, METHODS
@@ -19,12 +19,8 @@ from butables.methods.statistics.by_family import ByFamily, fallback_for
 from butables.methods.statistics.dispatch import method_for_null
 from butables.methods.statistics.narrowing import narrowed, narrowed_family
 from butables.rules.maximum.any_matrix import MOST_TESTS
-from butables.rules.maximum.largest import TooLargeError
 from butables.support.messages import message_of, named
-from butables.support.types import Bools
 
-# What "auto" takes for a design that is beyond both BU and the step-down test.
-_LAST_RESORT = "holm"
 # By number of sides. Up to this misfit, BU's power for a lone effect is within about 0.05 of
 # step-down max-T's.
 _LARGEST_MISFIT = {1: 0.2, 2: 0.3}
@@ -34,15 +30,18 @@ def decide(
     statistics: Statistics, request: Request, kind: type[AnyStatisticResult]
 ) -> AnyStatisticResult:
     method = _for_all_families(statistics, request) or _by_family(statistics, request)
-    if request.method == AUTO:
+    if request.method == AUTO and isinstance(statistics.null, KnownCorrelation):
         _doubt_misfit(statistics, method)
     if statistics.basis.is_estimated:
         doubt_small_samples(statistics, request.alpha)
     try:
         return kind(statistics, request.alternative, method)
-    except ValueError:
+    except ValueError as error:
         if isinstance(method, ByFamily) and statistics.t.layout.batch_shape:
-            _name_refused_family(statistics, method)
+            for row in np.flatnonzero(statistics.tested_families).tolist():
+                if why := _refusal(statistics, request, method.of_family(row).name, row):
+                    name = statistics.t.layout.family_name(row)
+                    raise type(error)(f"family {name}: " + why) from None
         raise
 
 
@@ -51,7 +50,7 @@ def decide_arms(statistics: Statistics, request: Request) -> ControlResult:
 
 
 def _for_all_families(statistics: Statistics, request: Request) -> SignedMethod | None:
-    """One method for the whole design, if it gives each family the answer that it gets alone."""
+    """The method for the whole design, if it gives each family the answer that it gets alone."""
     null, name = statistics.null, "bu" if request.method == AUTO else request.method
     if isinstance(null, ArmsByFamily):
         return None
@@ -63,73 +62,55 @@ def _for_all_families(statistics: Statistics, request: Request) -> SignedMethod 
     try:
         return method_for_null(name, null, request.alpha, request.tables)
     except ValueError as error:
-        if has_gaps:  # the tests that are present may be within the method's limits
+        # The tests that are present may be within the method's limits.
+        if has_gaps or (request.method == AUTO and isinstance(error, TableRangeError)):
             return None
-        if request.method != AUTO or not isinstance(error, TableRangeError):
-            raise
-        why = message_of(error)
-    name = fallback_for(null)
-    if too_large := _why_too_large(null, request.alpha):
-        name, why = _LAST_RESORT, too_large
-    _warn_of_fallback(statistics, name, np.ones(len(statistics.t.rows), bool), lambda _: why)
-    return method_for_null(name, null, request.alpha, None)
+        raise
 
 
 def _by_family(statistics: Statistics, request: Request) -> SignedMethod:
-    null, tested = statistics.null, ~np.isnan(statistics.t.rows)
+    null, layout, tested = statistics.null, statistics.t.layout, ~np.isnan(statistics.t.rows)
     method = ByFamily.chosen(request.method, null, tested, request.alpha, request.tables)
-
-    def alone(row: int) -> Arms | KnownCorrelation:
-        return narrowed_family(method.of_family(row).null, tested[row])
-
-    def too_large(row: int) -> str:
-        return _why_too_large(alone(row), request.alpha)
-
-    def why(row: int) -> str:
-        try:
-            method_for_null("bu", alone(row), request.alpha, request.tables)
-        except TableRangeError as error:
-            return message_of(error)
-        raise AssertionError("the table covers this family")
-
-    layout, beyond = statistics.t.layout, method.needs_fallback
-    if request.method == "bu" and beyond.any():
+    beyond, why = method.needs_fallback, partial(_refusal, statistics, request, "bu")
+    if not beyond.any():
+        return method
+    if request.method == "bu":
         row = int(beyond.argmax())
         if not layout.batch_shape:
             raise TableRangeError(why(row))
         remedy = " " + named("method", AUTO) + " uses it where needed."
         raise TableRangeError(f"family {layout.family_name(row)}: " + why(row) + remedy)
-    if beyond.any() and all(map(too_large, np.flatnonzero(statistics.tested_families))):
-        _warn_of_fallback(statistics, _LAST_RESORT, beyond, too_large)
-        return ByFamily.chosen(_LAST_RESORT, null, tested, request.alpha, None)
-    _warn_of_fallback(statistics, fallback_for(null), beyond, why)
+    name = fallback_for(null)
+    why_not_fallback = partial(_refusal, statistics, request, name)
+    refusals = (why_not_fallback(rows[0]) for rows, _, _ in narrowed(null, tested))
+    if isinstance(null, KnownCorrelation) and all(refusals):  # too many tests for max-T
+        name, why = "holm", why_not_fallback
+        method = ByFamily.chosen(name, null, tested, request.alpha, None)
+    start = f"{name} was used in place of BU, because "
+    warn_of_families(layout, beyond, "beyond the table", lambda row: start + why(row))
     return method
 
 
-def _why_too_large(null: Arms | KnownCorrelation, alpha: float) -> str:
-    """The reason that the step-down test refuses this design too, if it does."""
+def _refusal(statistics: Statistics, request: Request, name: str, row: int) -> str:
+    """The reason that a method refuses the family in this row; empty if it does not."""
+    null = narrowed_family(statistics.null, row, ~np.isnan(statistics.t.rows[row]))
     try:
-        method_for_null(fallback_for(null), null, alpha, None)
-    except TooLargeError as error:
+        method_for_null(name, null, request.alpha, request.tables)
+    except ValueError as error:
         return message_of(error)
     return ""
 
 
 def _doubt_misfit(statistics: Statistics, method: SignedMethod) -> None:
     """Warn where BU was chosen for a matrix that one factor fits badly."""
-    null, t = statistics.null, statistics.t
-    if not isinstance(null, KnownCorrelation):
-        return
-    misfits = np.zeros(len(t.rows))
-    if isinstance(method, BottomUpMatrix):
-        misfits[:] = method.misfit
-    elif isinstance(method, ByFamily) and method.first == "bu":
-        for rows, _, _ in narrowed(null, ~np.isnan(t.rows) & ~method.needs_fallback[:, None]):
-            alone = method.alone(rows[0], ~np.isnan(t.rows[rows[0]]))
-            misfits[rows] = alone.misfit if isinstance(alone, BottomUpMatrix) else 0.0
-    limit = _LARGEST_MISFIT[null.sides]
+    tested, limit = ~np.isnan(statistics.t.rows), _LARGEST_MISFIT[statistics.null.sides]
+    misfits = np.zeros(len(tested))
+    for rows, _, _ in narrowed(statistics.null, tested):
+        own = method.alone(rows[0], tested[rows[0]]) if isinstance(method, ByFamily) else method
+        if isinstance(own, BottomUpMatrix):
+            misfits[rows] = own.misfit
     warn_of_families(
-        t.layout,
+        statistics.t.layout,
         misfits > limit,
         "correlations far from one factor",
         lambda row: (
@@ -139,20 +120,3 @@ def _doubt_misfit(statistics: Statistics, method: SignedMethod) -> None:
             "choose " + named("method", "step-down-max-t") + " in advance"
         ),
     )
-
-
-def _name_refused_family(statistics: Statistics, method: ByFamily) -> None:
-    """Raise the error of the first family whose design the method refuses, with its name."""
-    for row in np.flatnonzero(statistics.tested_families).tolist():
-        try:
-            method.alone(row, ~np.isnan(statistics.t.rows[row]))
-        except ValueError as error:
-            name = statistics.t.layout.family_name(row)
-            raise type(error)(f"family {name}: " + message_of(error)) from None
-
-
-def _warn_of_fallback(
-    statistics: Statistics, name: str, beyond: Bools, why: Callable[[int], str]
-) -> None:
-    start = f"{name} was used in place of BU, because "
-    warn_of_families(statistics.t.layout, beyond, "beyond the table", lambda row: start + why(row))

@@ -28,6 +28,9 @@ class Arms(NamedTuple):
     def k(self) -> int:
         return len(self.loadings)
 
+    def among(self, arms: tuple[int, ...]) -> "Arms":
+        return self._replace(loadings=tuple(self.loadings[i] for i in arms))
+
     def as_batch(self) -> "ArmsByFamily":
         """With one row, which broadcasts over any number of families."""
         return ArmsByFamily(np.array([self.loadings]), self.df, self.sides)

@@ -30,9 +30,6 @@ class Method(ABC):
         """The method for these families of a batch, whose designs may differ."""
         return self
 
-    def of_family(self, row: int) -> "Method":
-        return self
-
     @property
     def whole(self) -> "Method":
         """The method for the whole family, where only some of its p-values were given."""

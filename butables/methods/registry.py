@@ -24,22 +24,20 @@ INDEPENDENCE = "independent p-values"
 POSITIVE_DEPENDENCE = "independent or positively dependent p-values"
 ANY_DEPENDENCE = "valid p-values, with any dependence between them"
 
-SINGLE_STEP = "Each {one} is compared with the same critical value, whatever the others show."
-STEP_DOWN = (
-    "The steps run from the strongest {one} to the weakest and stop at the first that fails, "
-    "so each {one} is tested only if every stronger one was rejected."
-)
-STEP_UP = (
-    "The steps run from the weakest {one} to the strongest, and the first that passes is "
-    "rejected along with every stronger one."
-)
-_SCORED_SETS = (
-    "Each {one} is rejected only if its own p is at most alpha and every set that holds it "
+# How one decision depends on the others, by the order of a method's steps.
+_STEPS = {
+    "single": "Each {one} is compared with the same critical value, whatever the others show.",
+    "down": "The steps run from the strongest {one} to the weakest and stop at the first that "
+    "fails, so each {one} is tested only if every stronger one was rejected.",
+    "up": "The steps run from the weakest {one} to the strongest, and the first that passes is "
+    "rejected along with every stronger one.",
+    "simes": "The critical value depends on how small the largest p-values are.",
+    "sets": "Each {one} is rejected only if its own p is at most alpha and every set that holds it "
     "scores above its threshold. The deciding set is the one that failed, or else passed most "
     "narrowly. Its score weighs all its members: the tests share their errors, so one that stands "
     "out from the rest is evidence, while a shift common to all may be chance. A change in one "
-    "{one} can therefore turn another's decision, either way."
-)
+    "{one} can therefore turn another's decision, either way.",
+}
 _PAPER = (
     'Karmakar, Heller and Rosset, "The Bottom-Up Approach for Powerful Testing with FWER Control"'
 )
@@ -51,7 +49,7 @@ class Record(NamedTuple):
     name: str
     citation: str
     inputs: tuple[str, ...]
-    steps: str = ""  # how one decision depends on the others, for `explain`
+    order: Literal["single", "down", "up", "simes", "sets", "other"] = "other"  # of its steps
     assumption: str = ""  # of p-values; a table or a null model may state its own
     aliases: tuple[str, ...] = ()
     on_p_values: str = "pvalues.classical:Classical"
@@ -59,7 +57,10 @@ class Record(NamedTuple):
     uses_table: bool = False
     has_intervals: bool = False
     one_design_at_a_time: bool = False
-    order: Literal["single", "down", "up", "other"] = "other"  # of its steps
+
+    @property
+    def steps(self) -> str:
+        return _STEPS[self.order]
 
 
 _RECORDS = (
@@ -67,7 +68,7 @@ _RECORDS = (
         "bu",
         f"the Bottom-Up procedure ({_PAPER})",
         _ANY_INPUT,
-        _SCORED_SETS,
+        "sets",
         INDEPENDENCE,
         on_p_values="pvalues.tabulated:BottomUp",
         uses_table=True,
@@ -90,50 +91,45 @@ _RECORDS = (
         "dunnett",
         "Dunnett's single-step test (Dunnett, 1955)",
         (CONTROL,),
-        SINGLE_STEP,
+        "single",
         on_statistics="statistics.max_t:SingleStep",
-        order="single",
         has_intervals=True,
     ),
     Record(
         "step-down-dunnett",
         "the step-down Dunnett test (Dunnett and Tamhane, 1991)",
         (CONTROL,),
-        STEP_DOWN,
+        "down",
         on_statistics="statistics.max_t:StepDown",
-        order="down",
     ),
     Record(
         "step-up-dunnett",
         "the step-up Dunnett test (Dunnett and Tamhane, 1992)",
         (CONTROL,),
-        STEP_UP,
+        "up",
         on_statistics="statistics.dunnett:StepUp",
         one_design_at_a_time=True,
-        order="up",
     ),
     Record(
         "max-t",
         "the single-step max-T test (Hothorn, Bretz and Westfall, 2008)",
         _CORRELATED,
-        SINGLE_STEP,
+        "single",
         on_statistics="statistics.max_t:SingleStep",
-        order="single",
         has_intervals=True,
     ),
     Record(
         "step-down-max-t",
         "the step-down max-T test (Westfall and Young, 1993)",
         (*_CORRELATED, GENERATED),
-        STEP_DOWN,
+        "down",
         on_statistics="statistics.max_t:StepDown",
-        order="down",
     ),
     Record(
         "hommel",
         "Hommel's procedure (Hommel, 1988)",
         (P_VALUES, *_CORRELATED),
-        "The critical value depends on how small the largest p-values are.",
+        "simes",
         POSITIVE_DEPENDENCE,
         ("ho",),
     ),
@@ -141,46 +137,34 @@ _RECORDS = (
         "hochberg",
         "Hochberg's procedure (Hochberg, 1988)",
         (P_VALUES, *_CORRELATED),
-        STEP_UP,
+        "up",
         POSITIVE_DEPENDENCE,
         ("sh", "simes-hochberg"),
-        order="up",
     ),
-    Record(
-        "holm",
-        "Holm's procedure (Holm, 1979)",
-        _ANY_INPUT,
-        STEP_DOWN,
-        ANY_DEPENDENCE,
-        ("h",),
-        order="down",
-    ),
+    Record("holm", "Holm's procedure (Holm, 1979)", _ANY_INPUT, "down", ANY_DEPENDENCE, ("h",)),
     Record(
         "holm-sidak",
         "Holm's procedure with Sidak's critical values (Holm, 1979)",
         (P_VALUES, *_CORRELATED),
-        STEP_DOWN,
+        "down",
         INDEPENDENCE,
         ("hs",),
-        order="down",
     ),
     Record(
         "sidak",
         "Sidak's correction (Sidak, 1967)",
         (P_VALUES, *_CORRELATED),
-        SINGLE_STEP,
+        "single",
         INDEPENDENCE,
         ("s",),
-        order="single",
     ),
     Record(
         "bonferroni",
         "the Bonferroni correction",
         _ANY_INPUT,
-        SINGLE_STEP,
+        "single",
         ANY_DEPENDENCE,
         ("b", "bonf"),
-        order="single",
     ),
 )
 METHODS = {record.name: record for record in _RECORDS}
@@ -230,11 +214,8 @@ def read_method(method: str, given: str) -> str:
             f"expected one of {', '.join(choices)}"
         )
     if given == GENERATED and name not in choices:
-        raise ValueError(
-            "for signed statistics, "
-            + named("method")
-            + f" is {method!r}; expected one of {', '.join(choices)}"
-        )
+        expected = f" is {method!r}; expected one of {', '.join(choices)}"
+        raise ValueError("for signed statistics, " + named("method") + expected)
     check_choice("method", name if name in choices else method, choices)
     return name
 

@@ -195,7 +195,7 @@ def test_an_unequal_design_is_certified_in_the_callers_order(tmp_path):
         apply_estimates([1, 2, 3], 4 * LAGGED),
         apply_estimates([1, None, 3], LAGGED, nan_policy="omit"),
         apply_estimates([[1, None, 3], [1, 2, None]], LAGGED, nan_policy="omit"),
-        against_control_from_stats([[0, None, None], [0, 1, 2]], 1, 9, nan_policy="omit"),
+        against_control_from_stats([[0, None, 1, 1], [0, None, 2, 0]], 1, 9, nan_policy="omit"),
         against_control_from_stats([0, 1], 1, [2, 10**8], alpha=0.4),
         against_control_from_data(BLOCKED, **COLUMNS, method="dunnett"),
         against_control_from_data(BLOCKED, **COLUMNS, method="step-down-dunnett"),

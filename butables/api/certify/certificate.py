@@ -11,13 +11,13 @@ from butables.support.text import printable
 _WIDTH = 92
 _ARGUMENT = (
     "The method rejects a true null hypothesis only if, run on the true ones alone, it rejects one "
-    "of them. So its family-wise error rate is at most the largest local error rate of a subset of "
-    "the hypotheses, which is the chance of a rejection when the whole subset is true. A single "
-    "hypothesis has rate alpha. For each larger subset, independent random draws were decided by "
+    "of them. So its family-wise error rate is at most the largest size of a subset of the "
+    "hypotheses, where a size is the chance of a rejection when the whole subset is true. A single "
+    "hypothesis has size alpha. For each larger subset, independent random draws were decided by "
     "the code that decides real data. Only a p-value of at most alpha can be rejected, so every "
-    "draw was made to hold one, and the rate is a known factor times a binomial proportion. The "
+    "draw was made to hold one, and the size is a known factor times a binomial proportion. The "
     "number of draws was fixed beforehand, so Clopper and Pearson's upper bound on it is exact. "
-    "The largest of those bounds covers the largest rate with the same confidence."
+    "The largest of those bounds covers the largest size with the same confidence."
 )
 
 
@@ -189,7 +189,7 @@ class Certificate:
         if worst is not counted[-1]:
             shown["The whole family"] = counted[-1]
         return [
-            f"{name} has the estimated rate {self._in_alphas(subset.estimate)} from "
+            f"{name} has the estimated size {self._in_alphas(subset.estimate)} from "
             f"{subset.draws:,} draws, and the bound {self._in_alphas(subset.bound, round_up=True)}."
             for name, subset in shown.items()
         ]

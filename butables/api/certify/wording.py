@@ -72,7 +72,7 @@ class Subject(NamedTuple):
         except ValueError:  # the families' tests together are beyond the method's limits
             raise ValueError(DESIGNS_DIFFER) from None
         limits = self.approximations
-        present = self.statistics.t.rows[np.ix_(rows, self.tested)]
+        present = self.statistics.t.rows[rows][:, list(self.tested)]
         if isinstance(null, KnownCorrelation) and np.isnan(present).any():
             limits += (_OTHER_GAPS,)
         labels = self.named(self.tested)
@@ -159,7 +159,7 @@ def describe_coverage(sizes: Sequence[int], coverage: Coverage) -> str:
 
 
 def repeating_call(subject: Subject, options: dict[str, Any]) -> str:
-    """A line of Python that makes the certificate again. It has no data, since those do not matter."""
+    """A line of Python that makes the certificate again. It needs none of the data."""
     method, tested = subject.method, set(subject.tested)
     given: dict[str, Any] = {"alpha": method.alpha, "method": method.name}
     width, value = method.k, 0.0

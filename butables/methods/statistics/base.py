@@ -4,7 +4,7 @@ from butables.design.nulls import SignedNull
 from butables.methods.base import Method
 from butables.rules.subsets.closure import DecidingSet
 from butables.storage.surface import Surface
-from butables.support.types import Floats, Ints
+from butables.support.types import Floats
 
 
 class SignedMethod(Method):
@@ -19,9 +19,6 @@ class SignedMethod(Method):
         self.adopt(surface.design, table_id)
         self.surface, self.theta = surface, float(surface.theta[0])
         self.largest_alpha = surface.largest_alpha
-
-    def for_rows(self, rows: slice | Ints) -> "SignedMethod":
-        return self
 
     def of_family(self, row: int) -> "SignedMethod":
         """The method for one family of a batch."""

@@ -79,7 +79,8 @@ class ByFamily(SignedMethod):
         return ByFamily(self.first, null, beyond, self.alpha, self.surface, self.table_id)
 
     def of_family(self, row: int) -> "ByFamily":
-        null, beyond = self._null_of(row), self.needs_fallback[row : row + 1].copy()
+        null = self.null.of_family(row) if isinstance(self.null, ArmsByFamily) else self.null
+        beyond = self.needs_fallback[row : row + 1].copy()
         if beyond[0]:
             return ByFamily(fallback_for(null), null, beyond, self.alpha)
         return ByFamily(self.first, null, beyond, self.alpha, self.surface, self.table_id)
@@ -87,7 +88,7 @@ class ByFamily(SignedMethod):
     def alone(self, row: int, tested: Bools) -> SignedMethod:
         """The method of one family, for rows that hold only its `tested` statistics."""
         name = fallback_for(self.null) if self.needs_fallback[row] else self.first
-        return self._set_up(name, narrowed_family(self._null_of(row), tested))
+        return self._set_up(name, narrowed_family(self.null, row, tested))
 
     def deciding_sets(self, t: Floats) -> list[DecidingSet | None] | None:
         found: list[DecidingSet | None] = [None] * len(t)
@@ -120,18 +121,15 @@ class ByFamily(SignedMethod):
         outcome, tested = np.full(blocks[0].shape, gap), ~np.isnan(blocks[0])
         beyond = self.needs_fallback[:, None]
         for name, chosen in ((self.first, ~beyond), (fallback_for(self.null), beyond)):
-            for part in narrowed(self.null, tested & chosen) if chosen.any() else ():
-                if METHODS[name].one_design_at_a_time and isinstance(part.null, ArmsByFamily):
-                    for row, columns in zip(part.rows.tolist(), part.columns, strict=True):
+            for rows, columns, null in narrowed(self.null, tested & chosen):
+                if METHODS[name].one_design_at_a_time and isinstance(null, ArmsByFamily):
+                    for row, own in zip(rows.tolist(), columns, strict=True):
                         run = operation(self.alone(row, tested[row]))
-                        outcome[row, columns] = run(*(each[None, row, columns] for each in blocks))
+                        outcome[row, own] = run(*(each[None, row, own] for each in blocks))
                 else:
-                    run = operation(self._set_up(name, part.null))
-                    outcome[part.at] = run(*(each[part.at] for each in blocks))
+                    run, at = operation(self._set_up(name, null)), (rows[:, None], columns)
+                    outcome[at] = run(*(each[at] for each in blocks))
         return outcome
-
-    def _null_of(self, row: int) -> SignedNull:
-        return self.null.of_family(row) if isinstance(self.null, ArmsByFamily) else self.null
 
     def _set_up(self, name: str, null: SignedNull) -> SignedMethod:
         return method_on_surface(name, null, self.alpha, self.surface, self.table_id)

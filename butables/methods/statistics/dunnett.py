@@ -12,8 +12,6 @@ from butables.support.types import Bools, Floats
 class StepUp(OnStrengths):
     """From the weakest arm on, the first to pass is rejected along with all stronger ones."""
 
-    name = "step-up-dunnett"
-
     def __init__(self, arms: Arms, alpha: float) -> None:
         super().__init__(arms, alpha)
         if len(set(arms.loadings)) > 1:

@@ -43,7 +43,6 @@ class OnStrengths(SignedMethod):
         if isinstance(null, KnownCorrelation):
             self.assumption = null.assumption
         else:
-            self.arms = null
             check_loadings(np.atleast_2d(null.loadings))
 
     def adjusted(self, t: Floats, reject: Bools) -> Floats:
@@ -106,8 +105,6 @@ class _ByLargest(OnStrengths):
 class SingleStep(_ByLargest):
     """Each statistic is compared with the largest of its whole family."""
 
-    name = "dunnett"
-
     def reject(self, t: Floats) -> Bools:
         return self._by_block(self._decide, self._strengths(t), bool)
 
@@ -141,8 +138,6 @@ class SingleStep(_ByLargest):
 
 class StepDown(_ByLargest):
     """From the strongest statistic on, each is compared with the largest of those still left."""
-
-    name = "step-down-dunnett"
 
     def reject(self, t: Floats) -> Bools:
         return self._by_block(self._decide, self._strengths(t), bool)

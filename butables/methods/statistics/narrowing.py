@@ -1,7 +1,6 @@
 """Closing the gaps in families of signed statistics, so that each is the family it is alone."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,48 +10,30 @@ from butables.rules.maximum.largest import distinct_rows, groups
 from butables.support.types import Bools, Ints
 
 
-class Narrowed(NamedTuple):
-    """Some families of a batch, and the null of the tests that they have."""
+def narrowed(null: SignedNull, tested: Bools) -> Iterator[tuple[Ints, Ints, SignedNull]]:
+    """Groups of families: their rows, the columns of each one's tests, and the null of those.
 
-    rows: Ints
-    columns: Ints  # the positions of those tests: a row for each family, or one row for all
-    null: SignedNull
-
-    @property
-    def at(self) -> tuple[Any, ...]:
-        """The index of those tests in the batch's arrays."""
-        return self.rows[:, None], self.columns
-
-
-def narrowed(null: SignedNull, tested: Bools) -> Iterator[Narrowed]:
-    """The families with any test: arms grouped by their number, and a matrix by its pattern."""
-    if not len(tested):
+    Arms are grouped by their number, and a matrix by its gaps. A family with no test is left out.
+    """
+    if not tested.any():
         return
     if isinstance(null, KnownCorrelation):
         kinds = distinct_rows(np.packbits(tested, axis=1))[1]
     else:
         kinds = np.count_nonzero(tested, axis=1)
     for rows in groups(kinds):
-        present = np.flatnonzero(tested[rows[0]])
-        if not present.size:
-            continue
-        if isinstance(null, KnownCorrelation):
-            yield Narrowed(rows, present[None], null.among(tuple(present.tolist())))
+        if not tested[rows[0]].any():
             continue
         columns = np.nonzero(tested[rows])[1].reshape(len(rows), -1)
-        yield Narrowed(rows, columns, _arms_at(null, rows, columns))
+        if isinstance(null, KnownCorrelation):
+            yield rows, columns, narrowed_family(null, 0, tested[rows[0]])
+        else:
+            arms = null.as_batch() if isinstance(null, Arms) else null.of_rows(rows)
+            arms = arms._replace(loadings=np.take_along_axis(arms.loadings, columns, axis=1))
+            yield rows, columns, arms.of_family(0) if arms.is_one_design else arms
 
 
-def narrowed_family(null: SignedNull, tested: Bools) -> Arms | KnownCorrelation:
-    """The null of the tests that one family has. `tested` is that family's row."""
-    alone = next(narrowed(null, tested[None])).null
-    assert not isinstance(alone, ArmsByFamily)
-    return alone
-
-
-def _arms_at(null: Arms | ArmsByFamily, rows: Ints, columns: Ints) -> Arms | ArmsByFamily:
-    if isinstance(null, Arms):
-        arms = ArmsByFamily(np.array(null.loadings)[columns], null.df, null.sides)
-    else:
-        arms = null.of_rows(rows)._replace(loadings=null.loadings[rows[:, None], columns])
-    return arms.of_family(0) if arms.is_one_design else arms
+def narrowed_family(null: SignedNull, row: int, tested: Bools) -> Arms | KnownCorrelation:
+    """The null of the `tested` statistics of the family in this row."""
+    own = null.of_family(row) if isinstance(null, ArmsByFamily) else null
+    return own if tested.all() else own.among(tuple(np.flatnonzero(tested).tolist()))

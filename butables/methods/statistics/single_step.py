@@ -26,7 +26,7 @@ def single_step_values(null: SignedNull, t: Floats, alpha: float) -> SingleStepV
     Of `t`, which has a row for each family, only the gaps are read.
     """
     critical, is_bonferroni = np.full(len(t), np.nan), np.zeros(len(t), bool)
-    parts = [(part.rows, part.null) for part in narrowed(null, ~np.isnan(t))]
+    parts = [(rows, own) for rows, _, own in narrowed(null, ~np.isnan(t))]
     while parts:
         rows, own = parts.pop()
         designs = len(rows) if isinstance(own, ArmsByFamily) else 1
