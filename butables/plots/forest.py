@@ -54,7 +54,8 @@ def plot_forest(summary: Summary, method: str, settings: str, ax: Axes | None) -
         box, (width, height) = ax.get_position(), figure.get_size_inches()
         x, y = max(box.x0, (left + 0.2) / width), max(box.y0, below / height)
         across = max(box.x1 - right / width - x, box.width / 5)
-        ax.set_position((x, y, across, max(box.y1 - y, box.height / 5)))
+        top = min(box.y1, 1 - 0.55 / height)
+        ax.set_position((x, y, across, max(top - y, box.height / 5)))
     return ax
 
 

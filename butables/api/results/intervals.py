@@ -13,7 +13,6 @@ from butables.api.results.limits import fieller, from_counts
 from butables.api.statistics import Statistics
 from butables.design.arms import Arms, ArmsByFamily
 from butables.design.statistics import is_known_variance, read_sides, t_of_z
-from butables.methods.statistics.single_step import single_step_values
 from butables.support.messages import Advice, Message, named
 from butables.support.types import Bools, Floats
 
@@ -161,6 +160,8 @@ def _critical_values(
 ) -> tuple[Floats, Adjustment]:
     """Each test's multiple of its standard error, and the adjustment that could be made."""
     from scipy.special import ndtri
+
+    from butables.methods.statistics.single_step import single_step_values
 
     t, df = statistics.t.rows, statistics.null.df
     if adjustment == "single-step":
