@@ -59,28 +59,23 @@ def find_slip(labels: Collection[str]) -> tuple[str, str] | None:
 
 
 def warn_of_slips(labels: Iterable[object], noun: str, kept: Iterable[object] = ()) -> None:
-    """Warn of two labels that seem to be one, such as 1 and "1", or one like any that is `kept`."""
+    """Warn of two labels that seem to be one, such as 1 and "1"; with `kept`, only if one is."""
     labels = list(labels)
     if not any(isinstance(label, str) for label in labels):
         return
-    spellings = [spelling(str(label)) for label in labels]
-    if len(set(spellings)) == len(labels):
-        return
-    wanted = {spelling(str(label)) for label in kept} or set(spellings)
-    texts: dict[str, object] = {}
-    pair = None
-    for label in compress(labels, map(wanted.__contains__, spellings)):
-        other = texts.setdefault(str(label), label)
-        if isinstance(other, str) != isinstance(label, str):
-            pair = other, label
-    if slip := find_slip(texts):
-        pair = texts[slip[0]], texts[slip[1]]
-    if pair:
-        warn_caller(
-            f"{pair[0]!r} and {pair[1]!r} were each taken for a {noun} of its own. If they are "
-            "one, spell them alike",
-            FamilyWarning,
-        )
+    wanted, texts = {spelling(str(label)) for label in kept}, set(map(str, labels))
+    firsts: dict[str, object] = {}
+    for label in labels:
+        first = firsts.setdefault(key := spelling(str(label)), label)
+        if repr(first) == repr(label) or (wanted and key not in wanted):
+            continue
+        if not _are_sections(str(first), str(label), texts):
+            warn_caller(
+                f"{first!r} and {label!r} were each taken for a {noun} of its own. If they are "
+                "one, spell them alike",
+                FamilyWarning,
+            )
+            return
 
 
 def _are_sections(first: str, second: str, labels: Collection[str]) -> bool:
