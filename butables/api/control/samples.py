@@ -9,10 +9,7 @@ from butables.api.control.groups import Groups, control_position
 from butables.api.inputs.containers import Quantity, columns_of
 from butables.api.inputs.layout import Layout
 from butables.api.inputs.numbers import read_numbers
-from butables.support.labels import (
-    read_labels,
-    refuse_duplicates,
-)
+from butables.support.labels import read_labels, refuse_duplicates
 from butables.support.spelling import warn_of_slips
 from butables.support.types import Floats, Labels
 
@@ -46,9 +43,9 @@ def read_samples(
             "or its label if the samples are one mapping"
         )
     else:
-        arms, is_mapping = list(samples), False
-        names = None if labels is None else read_labels(labels, len(arms))
-        refuse_duplicates(names)
+        arms, names, is_mapping = list(samples), None, False
+        if labels is not None:
+            refuse_duplicates(names := read_labels(labels, len(arms)))
         sources = [f"samples[{i}]" for i in range(len(arms))]
     if not arms:
         raise ValueError("there is no arm to compare with the control")
@@ -71,7 +68,7 @@ def _read_sample(sample: Any, source: str, nan_policy: str) -> Floats:
     if type(sample) is list and set(map(type, sample)) == {float}:
         sample = np.array(sample)
     is_plain = type(sample) is np.ndarray and sample.dtype == float and sample.ndim == 1
-    if is_plain and np.isfinite(sample).all():
+    if is_plain and np.count_nonzero(np.isfinite(sample)) == len(sample):
         return np.asarray(sample)
     rows, layout, *_ = read_numbers(sample, Quantity(source, "observations"), None, nan_policy)
     if layout.pooled_shape:
