@@ -199,10 +199,9 @@ def test_links_lead_somewhere(page):
 
 
 def docstring_examples(name, documented):
-    """Those of a function, or of a class and its members, among the names of their module."""
-    home = sys.modules.get(getattr(documented, "__module__", ""), butables)
+    """Those of a function, or of a class and its members, after only `import butables`."""
     finder = doctest.DocTestFinder(recurse=inspect.isclass(documented))
-    names = {**vars(home), "butables": butables}
+    names = {"butables": butables}
     sources = [documented, *([Certifiable] if name in ("Result", "Procedure") else [])]
     return [test for one in sources for test in finder.find(one, name, module=False, globs=names)]
 
@@ -233,7 +232,8 @@ def test_docstrings_have_an_example_and_name_every_parameter(name):
     with_examples = {test.name for test in docstring_examples(name, documented) if test.examples}
     assert {name, *functions} <= with_examples
     for function in functions.values():
-        described = re.findall(r"^(\w+) : ", inspect.getdoc(function), re.MULTILINE)
+        entries = re.findall(r"^(\w+(?:, \w+)*)(?: : .*)?\n    ", inspect.getdoc(function), re.M)
+        described = ", ".join(entries).split(", ")
         assert set(inspect.signature(function).parameters) - {"self"} <= set(described)
 
 
