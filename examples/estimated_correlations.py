@@ -1,11 +1,12 @@
 """Count the family-wise error rate where correlations are estimated, and Welch's power.
 
-    python examples/estimated_correlations.py [--scale 0.1] [TABLE ...]
+    python examples/estimated_correlations.py [--scale 0.1] [--entry NAME] [TABLE ...]
 
 Every null hypothesis is true, except in the table of power. "BU" is the method auto, so it includes
-the experiments that fall to the step-down test. The models have closed forms, or a small fitter,
-that the tests compare with statsmodels. Their correlations are rounded to 0.05, so that
-experiments can be decided in batches.
+the experiments that fall to the step-down test. The table "fits" runs statsmodels itself, on the
+designs in fitted_designs.py. Elsewhere the models have closed forms, or a small fitter, that the
+tests compare with statsmodels, and their correlations are rounded to 0.05, so that experiments can
+be decided in batches.
 """
 
 import warnings
@@ -13,6 +14,7 @@ from functools import partial
 
 import click
 import numpy as np
+from fitted_designs import DESIGNS, count_outcomes
 from markdown_table import print_table
 from scipy import optimize, stats
 
@@ -95,11 +97,26 @@ def fit_clustered(means, sds, clusters):
     return against_first(means, sds**2 * (clusters - 1) / clusters**2 * total / (total - 1))
 
 
-def fit_gee(values):
+def fit_gee(values, is_bias_reduced=False):
     """`values` are [experiment, subject, group]: each subject is seen in every group."""
     differences = values[..., 1:] - values[..., :1]
     residuals = differences - differences.mean(axis=1, keepdims=True)
-    return differences.mean(axis=1), residuals.transpose(0, 2, 1) @ residuals / values.shape[1] ** 2
+    divisor = (values.shape[1] - is_bias_reduced) ** 2
+    return differences.mean(axis=1), residuals.transpose(0, 2, 1) @ residuals / divisor
+
+
+def pool(estimates, covariance):
+    """Rubin's rules for large samples. `estimates` are [experiment, imputation, arm].
+
+    The pooled estimates are rescaled, so that their z tests are the t tests on their own df.
+    """
+    count, means = estimates.shape[1], estimates.mean(axis=1)
+    residuals = estimates - means[:, None]
+    between = (1 + 1 / count) * residuals.transpose(0, 2, 1) @ residuals / (count - 1)
+    total = covariance + between
+    added, variances = (np.diagonal(each, axis1=1, axis2=2) for each in (between, total))
+    tails = stats.t.sf(np.abs(means) / np.sqrt(variances), (count - 1) * (variances / added) ** 2)
+    return np.sign(means) * stats.norm.isf(tails) * np.sqrt(variances), total
 
 
 def fit_cox(member, is_event):
@@ -168,9 +185,17 @@ def clustered(rng, draws, alphas, clusters, use_t=False):
     return errors_by_matrix(*fit, alphas, sum(clusters) - 1 if use_t else None)
 
 
-def gee(rng, draws, alphas, subjects):
-    parts = [fit_gee(rng.standard_normal((draws // 20, subjects, 3))) for _ in range(20)]
-    return errors_by_matrix(*map(np.concatenate, zip(*parts, strict=True)), alphas)
+def gee(rng, draws, alphas, subjects, remedy=""):
+    shape, df = (draws // 20, subjects, 3), subjects - 1 if remedy == "df" else None
+    parts = [fit_gee(rng.standard_normal(shape), remedy == "bias_reduced") for _ in range(20)]
+    return errors_by_matrix(*map(np.concatenate, zip(*parts, strict=True)), alphas, df)
+
+
+def imputed(rng, draws, alphas, count, missing):
+    """Three large groups, each with this share of its outcomes missing at random."""
+    means = rng.standard_normal((draws, 1, 3)) / np.sqrt(1 - missing)
+    means = means + rng.standard_normal((draws, count, 3)) * np.sqrt(missing / (1 - missing))
+    return errors_by_matrix(*pool(means[..., 1:] - means[..., :1], np.eye(2) + 1), alphas)
 
 
 def mixed(rng, draws, alphas, clusters):
@@ -214,6 +239,18 @@ TABLES = {
             (cox, [120, 30, 30], 0.7, "greater"),
         ],
     ),
+    "uncensored": (
+        200_000,
+        [
+            (cox, [29] * 4, 0.7, "two-sided"),
+            (cox, [45] * 4, 0.7, "two-sided"),
+            *((cox, [n] * 4, 1.0, "two-sided") for n in (20, 50, 92)),
+        ],
+    ),
+    "imputed": (
+        200_000,
+        [(imputed, *design) for design in ((2, 0.3), (5, 0.3), (5, 0.5), (20, 0.5))],
+    ),
     "endpoints": (400_000, [(endpoints, n, 0.3) for n in (6, 15, 30)]),
     "robust": (
         400_000,
@@ -223,6 +260,7 @@ TABLES = {
             (robust, [10] * 3, "HC3", True),
             *((clustered, [n] * 3, True) for n in (10, 50)),
             *((gee, n) for n in (20, 200)),
+            *((gee, 60, remedy) for remedy in ("df", "bias_reduced")),
             *((mixed, [n] * 3) for n in (10, 50)),
         ],
     ),
@@ -254,12 +292,29 @@ def welch_power(sds, draws, size=30, power=0.7):
     return [result.reject[:, ::2].mean() for result in results]
 
 
+def print_fits(entries, scale):
+    def row(design):
+        runs = max(int(design.runs * scale), 1)
+        refused, warned, rate = count_outcomes(design, runs)
+        error = np.sqrt(rate * (1 - rate) / runs)
+        figures = f"{runs:,}", f"{rate:.3f} ± {error:.3f}", f"{warned:.0%}", f"{refused:.0%}"
+        return design.entry, design.words, *figures
+
+    header = ["entry", "design", "runs", "FWER", "warned", "refused"]
+    designs = [design for design in DESIGNS if design.entry in entries or not entries]
+    print_table("Fits by statsmodels at α = 0.05", header, map(row, designs))
+
+
 @click.command(help=__doc__)
-@click.argument("tables", nargs=-1, type=click.Choice([*TABLES, "power"]))
+@click.argument("tables", nargs=-1, type=click.Choice([*TABLES, "fits", "power"]))
 @click.option("--scale", default=1.0, help="Multiply the numbers of experiments by this.")
-def main(tables, scale):
+@click.option("--entry", multiple=True, help="Count only this entry of the table of fits.")
+def main(tables, scale, entry):
     header = [f"{name}, α = {alpha}" for alpha in ALPHAS for name in ("BU", "step-down")]
-    for name in tables or [*TABLES, "power"]:
+    for name in tables or [*TABLES, "fits", "power"]:
+        if name == "fits":
+            print_fits(entry, scale)
+            continue
         if name == "power":
             rows = (
                 [sds, *(f"{share:.3f}" for share in welch_power(sds, int(60_000 * scale)))]

@@ -17,7 +17,6 @@ from butables.support.types import Floats
 
 _WELCH_SIZE = 0.7  # times c**3
 _DF = 2.2  # times c**2
-_IMPUTATIONS = 0.85  # times c**2
 _DF_TAKEN_AS_INFINITE = 3.5  # times c**4
 # Observations or clusters in each group, times c**4, by how the errors allow for a small sample.
 _UNITS = {"not at all": 4.5, "partly": 2.0, "by leverage": 1.25}
@@ -28,6 +27,8 @@ _EVENTS, _EVENTS_OF_COX = 10.0, 20.0
 # A Cox model's last events, among the few still at risk, inflate its tests. So the events that it
 # needs also grow as c**3, as the groups squared, and as the cube of the share that has an event.
 _EVENTS_OF_UNCENSORED = 0.9
+_IMPUTATIONS = 5  # fewer cannot show how many are needed
+_ROUNDING = 1e-20
 
 
 def doubt_small_samples(statistics: Statistics, alpha: float) -> None:
@@ -95,17 +96,20 @@ def doubt_z_tests(
 
 
 def doubt_few_imputations(
-    statistics: Statistics, request: Request, count: int, are_alike: bool
+    statistics: Statistics, request: Request, count: int, missing: float
 ) -> None:
-    """For pooled fits, whose imputations' spread gives part of each variance and correlation."""
-    if are_alike:
+    """For pooled fits, whose imputations' spread gives part of each variance and correlation.
+
+    `missing` is that part, on average over the arms.
+    """
+    if missing < _ROUNDING:
         message = (
             f"all {count} fits give the same estimates. If values were imputed, they were imputed "
             "only once, and the error rate may be well above alpha"
         )
         warn_of_families(statistics.t.layout, np.array([True]), "one imputation", lambda _: message)
         return
-    needed = _IMPUTATIONS * _critical(statistics, request.alpha) ** 2
+    needed = np.maximum(1 + missing**2 * _critical(statistics, request.alpha) ** 4, _IMPUTATIONS)
     fact = "there are only {} imputed data sets"
     _warn(statistics, request.alpha, np.array([count]), needed, "few imputations", fact)
 

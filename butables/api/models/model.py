@@ -207,7 +207,7 @@ def _compare(
     outcomes = shared_outcomes([comparison.outcomes() for comparison in comparisons])
     if count > 1:
         own_df, basis = np.full((1, first.count - 1), math.nan), pooled_basis(basis, count)
-        estimates, covariance, own_df[0, is_kept[1:]] = pool(each, df)
+        estimates, covariance, own_df[0, is_kept[1:]], missing = pool(each, df)
     errors = np.sqrt(np.diag(covariance))
     contrasts = estimates, errors, covariance / errors / errors[:, None]
     shared_df = df if own_df is None else math.inf
@@ -216,8 +216,7 @@ def _compare(
     with doubts_held() as held:
         Doubts(first, groups, is_kept, df, statistics, request).warn()
         if count > 1:
-            are_alike = all(np.array_equal(estimates, each[0][0]) for estimates, _ in each)
-            doubt_few_imputations(statistics, request, count, are_alike)
+            doubt_few_imputations(statistics, request, count, missing.mean())
     for warning in held:
         warn_caller(warning, AssumptionWarning)
     return statistics._replace(fit_warnings=tuple(map(str, held)))

@@ -1,6 +1,7 @@
 """Pooling fits to imputed data sets by Rubin's rules."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,13 @@ from butables.api.models.design_rows import DesignRows
 from butables.api.models.fits import ModelFit
 from butables.support.labels import are_same, quoted
 from butables.support.types import Floats
+
+
+class Pooled(NamedTuple):
+    estimates: Floats
+    covariance: Floats
+    df: Floats  # Barnard and Rubin's (1999), for each estimate
+    missing: Floats  # the share of each variance that imputation adds
 
 
 def refuse_unlike_fits(read: list[tuple[ModelFit, DesignRows]]) -> None:
@@ -35,20 +43,17 @@ def refuse_unlike_fits(read: list[tuple[ModelFit, DesignRows]]) -> None:
             )
 
 
-def pool(each: list[tuple[Floats, Floats]], df: float) -> tuple[Floats, Floats, Floats]:
-    """The pooled estimates, their covariance, and Barnard and Rubin's (1999) df for each.
-
-    `each` holds a fit's estimates and covariance, and `df` is a fit's own, with no data missing.
-    """
+def pool(each: list[tuple[Floats, Floats]], df: float) -> Pooled:
+    """`each` holds a fit's estimates and covariance, and `df` is a fit's own, with none missing."""
     count, (estimates, covariances) = len(each), map(np.array, zip(*each, strict=True))
     between = (1 + 1 / count) * np.atleast_2d(np.cov(estimates, rowvar=False))
     total = covariances.mean(axis=0) + between
-    missing = np.diag(between) / np.diag(total)  # the share of the variance that imputation adds
-    # A floor keeps the df finite where the imputations agree, as R's mice does.
+    missing = np.diag(between) / np.diag(total)
+    # A floor keeps the df finite where the imputations agree.
     reciprocal = np.maximum(missing, 1e-4) ** 2 / (count - 1)
     if df < math.inf:
         reciprocal += (df + 3) / ((df + 1) * df * (1 - missing))
-    return estimates.mean(axis=0), total, 1 / reciprocal
+    return Pooled(estimates.mean(axis=0), total, 1 / reciprocal, missing)
 
 
 def pooled_basis(basis: Basis, count: int) -> Basis:

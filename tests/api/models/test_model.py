@@ -1,5 +1,6 @@
 import re
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from fitted_models import DATA_SETS, data_set
 from numpy.testing import assert_allclose
+from statsmodels.base._penalties import L2
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from butables import against_control_from_data, against_control_from_model
 
@@ -96,6 +99,17 @@ def test_backticks(engine):
         pytest.skip("patsy has no backticks")
     fit = MODELS["ols"]("C(`the arm`, contr.helmert) + x")
     assert_is_own_table(run(fit, "the arm"), MODELS["ols"](REFERENCE))
+    data = DATA.assign(**{"arm-code": DATA.arm, "treatment": 1, "code": 1})
+    for terms, term in [("C(arm, contr.treatment)", "arm"), ("C(`arm-code`)", "arm-code")]:
+        fit = smf.ols(f"y ~ {terms} + x", data).fit()
+        assert_is_own_table(run(fit, term), MODELS["ols"](REFERENCE))
+
+
+@pytest.mark.parametrize("kind", [np.float32, Decimal])
+def test_a_control_of_a_tenth_is_found(kind):
+    data = DATA.assign(dose=np.array([kind(str((dose + 1) / 10)) for dose in DATA.dose]))
+    fit = smf.ols("y ~ C(dose) + x", data).fit()
+    assert_is_own_table(run(fit, "dose", 0.1), MODELS["ols"](REFERENCE))
 
 
 def test_rows_that_the_fit_dropped_and_unused_categories_do_not_matter(engine):
@@ -144,6 +158,11 @@ def regularised_mixed_model():
     return sm.MixedLM(DATA.y.to_numpy(), design, DATA.site.to_numpy()).fit_regularized(alpha=1)
 
 
+def pooled_by_statsmodels():
+    imputer = sm.BayesGaussMI(DATA[["x", "y"]].assign(y=DATA.y.where(DATA.index > 9)))
+    return sm.MI(imputer, sm.OLS, lambda data: (data.y, data.x), burn=1, rep=2, skip=1).fit()
+
+
 WITHIN = sm.cov_struct.Exchangeable()
 BY_ARM = {"cov_type": "cluster", "cov_kwds": {"groups": DATA.dose}}
 REFUSED = [
@@ -160,6 +179,33 @@ REFUSED = [
     (lambda: smf.ols("y ~ arm", DATA).fit_regularized(alpha=0.01, refit=True), "regularised"),
     (lambda: smf.logit("cured ~ arm", DATA).fit_regularized(alpha=1, disp=0), "regularised"),
     (regularised_mixed_model, "regularised"),
+    (lambda: smf.gee("y ~ arm + x", "site", DATA).fit_regularized(0.1), "regularised"),
+    (
+        lambda: smf.mixedlm("y ~ arm + x", DATA[::3], groups="site").fit(fe_pen=L2(np.ones(5))),
+        "regularised",
+    ),
+    (
+        lambda: smf.gee("y ~ arm", "site", DATA, constraint=(np.eye(4)[1:2], np.zeros(1))).fit(),
+        "constrained",
+    ),
+    (lambda: smf.phreg("time ~ arm", DATA, status=DATA.died + 1).fit(), "coded 1 and 2"),
+    (
+        lambda: smf.logit("cured ~ arm + x", DATA).fit(
+            method="nm", maxiter=9, disp=0, full_output=0
+        ),
+        "converge",
+    ),
+    (
+        lambda: smf.glm("cured ~ arm + x", DATA, family=BINOMIAL).fit(
+            method="nm", maxiter=9, max_start_irls=0, full_output=False
+        ),
+        "converge",
+    ),
+    (
+        lambda: OrderedModel.from_formula("cured ~ arm", one_arm_without("cured")).fit(disp=0),
+        "'b' has no outcome above",
+    ),
+    (pooled_by_statsmodels, "give the list of those fits"),
     (lambda: smf.glm("y ~ arm", DATA).fit_constrained("arm[T.b] = 0"), "constrained"),
     (lambda: smf.glm("I(1 * (x > 0)) ~ arm + x", DATA, family=BINOMIAL).fit(), "not converge"),
     (lambda: smf.logit("cured ~ arm", DATA).fit(maxiter=1, disp=0), "did not converge"),
@@ -246,7 +292,14 @@ def test_bu_finds_the_lowest_dose_in_the_litters():
         assert result.adjusted[0] == pytest.approx(0.025, abs=0.002)
 
 
-@pytest.mark.parametrize("outcome", [DATA.cured == 1, DATA.cured.map({0: "no", 1: "yes"})])
+@pytest.mark.parametrize(
+    "outcome",
+    [
+        DATA.cured == 1,
+        DATA.cured.astype("category"),
+        *(DATA.cured.map({0: no, 1: "yes"}) for no in ("no", "")),
+    ],
+)
 def test_an_outcome_that_is_not_numeric_never_reverses_the_signs(engine, outcome):
     fit = smf.glm("cured ~ arm", DATA.assign(cured=outcome), family=sm.families.Binomial()).fit()
     if isinstance(fit.model.endog_names, str):  # formulaic takes true and false for numbers
