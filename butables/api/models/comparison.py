@@ -17,8 +17,7 @@ _CANCELLED = 1e-10
 _EXACT_FIT = 1e-13
 # A fit has converged if one more step would move its estimates by fewer standard errors than this.
 _LAST_STEP = 0.03
-# statsmodels starts to drop columns where the design's singular values are this far apart.
-_ILL_SCALED = 1e13
+_ILL_SCALED = 1e6  # the ratio of two columns' lengths at which statsmodels may drop one
 
 
 class Comparison:
@@ -216,9 +215,8 @@ class Comparison:
         return bool(left <= _LAST_STEP * spread + _ALIASED * np.linalg.norm(outcome))
 
     def _why_not_converged(self) -> str:
-        _, lengths, sizes, _ = self._decomposed
-        raw = np.linalg.svd(self.fitted.design, compute_uv=False)
-        if self.fitted.name in LEAST_SQUARES or raw[0] > _ILL_SCALED * raw[len(sizes) - 1]:
+        lengths = self._decomposed[1]
+        if self.fitted.name in LEAST_SQUARES or lengths.max() > _ILL_SCALED * lengths.min():
             return (
                 "the model's columns differ so much in scale that statsmodels did not fit them "
                 f"all. Centre and rescale {self.fitted.model.exog_names[lengths.argmax()]!r} and "

@@ -1,28 +1,27 @@
 """Each group's row of a model's design. An arm's row less the control's is their contrast."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from butables.api.models.fits import ModelFit
-from butables.api.models.formulas import Formula, plain_labels, spelling
+from butables.api.models.formulas import Formula, plain_labels
 from butables.api.models.refusals import UnreadableModel
 from butables.design.checks import number_within
-from butables.errors import AssumptionWarning
-from butables.support.caller import warn_caller
 from butables.support.labels import find_label, quoted
 from butables.support.messages import Message, named
 from butables.support.text import printable
 from butables.support.types import Bools, Floats, Ints
 
 AVERAGES = ("equal", "observed")
+Settings = dict[str, Any]  # new rows, by their numbers and by the places of their levels
 _LARGEST_GRID = 200_000
 _CHANGED = (
-    "the data frame has changed since the model was fitted, and an interaction is read from it. "
-    "Fit each model to its own copy of the data"
+    "an interaction is read from the model's data frame, which lacks its columns or has changed "
+    "since the fit. Fit each model to its own copy of the data"
 )
 
 
@@ -53,10 +52,16 @@ class _Column(NamedTuple):
     codes: Ints  # each fitted row's level
     is_number: bool
 
+    def settings(self, codes: Ints) -> Any:
+        return np.array(self.levels, float)[codes] if self.is_number else codes
+
+    def spell(self, setting: Any) -> object:
+        return f"{setting:.10g}" if self.is_number else self.levels[setting]
+
 
 def read_design_rows(fitted: ModelFit, question: Question) -> DesignRows:
     formula = Formula(fitted.model, question.term)
-    if formula.interactions:
+    if formula.has_interaction:
         rows = _with_interactions(fitted, formula, question)
     else:
         _read_at(formula, question.at)
@@ -98,16 +103,17 @@ def _from_coding(fitted: ModelFit, formula: Formula) -> DesignRows:
 
 def _lost_groups(formula: Formula, rows: DesignRows) -> list[object]:
     """The groups that the data frame holds, but all of whose rows the fit dropped."""
-    if formula.fitted_rows is None:
+    if not len(formula.fitted_rows):
         return []
-    codes, uniques = formula.read(formula.column).factorize()
+    values = formula.read(formula.column)
+    codes, uniques = values.factorize()
     labels = plain_labels(uniques)
     pairs = np.unique(codes[formula.fitted_rows] * len(rows.levels) + rows.codes)
     own, coded = np.divmod(pairs, len(rows.levels))
     in_frame, in_fit = [labels[i] for i in own if i >= 0], [rows.levels[i] for i in coded]
     if in_frame == in_fit:
         return [label for label in labels if label not in in_fit]
-    if len(set(in_fit)) == len(pairs) and set(in_frame) == set(in_fit):
+    if values.dtype == "category" and sorted(map(repr, in_frame)) == sorted(map(repr, in_fit)):
         # Unpickling builds the coding anew, from the frame as it then is.
         raise ValueError(
             f"the groups in {formula.column!r} were reordered or relabelled after the model was "
@@ -117,11 +123,10 @@ def _lost_groups(formula: Formula, rows: DesignRows) -> list[object]:
 
 
 def _read_column(formula: Formula, name: str) -> _Column:
-    try:
-        values = formula.read(name).reset_index(drop=True)
-        codes, uniques = values.take(formula.fitted_rows).factorize(sort=True)
-    except (KeyError, IndexError, TypeError, ValueError):
-        raise ValueError(_CHANGED) from None
+    if not (name in formula.frame_names and len(formula.fitted_rows)):
+        raise ValueError(_CHANGED)
+    values = formula.read(name)
+    codes, uniques = values.take(formula.fitted_rows).factorize(sort=True)
     levels, coded = plain_labels(uniques), formula.levels_of(name)
     # A number that the formula cuts into bands is still a number.
     is_factor = coded is not None and len(coded) >= len(levels)
@@ -155,57 +160,38 @@ def _read_at(formula: Formula, at: Mapping[str, object]) -> dict[str, Any]:
 
 
 def _with_interactions(fitted: ModelFit, formula: Formula, question: Question) -> DesignRows:
-    levels, fitted_rows = formula.groups(), formula.fitted_rows
-    if not formula.modifiers:
-        raise UnreadableModel(
-            f"the term {spelling(formula.interactions[0])} is an interaction with the groups, "
-            "and reads no other column of the data frame"
-        )
-    if fitted_rows is None:
-        raise ValueError(_CHANGED)
+    levels = formula.groups()
     columns = {name: _read_column(formula, name) for name in (formula.column, *formula.modifiers)}
     groups, chosen = columns[formula.column], _read_at(formula, question.at)
     free = {name: columns[name] for name in formula.modifiers if name not in chosen}
     if free and question.average is None:
         raise ValueError(_choice_to_make(question, free))
-    probe = _Probe(fitted, formula, columns, fitted_rows)
     if not set(groups.levels) <= set(levels):
         raise UnreadableModel(f"the groups in the interaction are not those of {formula.column!r}")
 
     if question.average == "observed" and free:
-        grid, weights = {name: column.codes for name, column in free.items()}, fitted.sizes
-        settings = {name: _values(free[name], codes) for name, codes in grid.items()}
-        averaged = [f"averaged over the observed values of {', '.join(free)}"]
+        settings = {name: column.settings(column.codes) for name, column in free.items()}
+        weights, words = fitted.sizes, [f"averaged over the observed values of {', '.join(free)}"]
     else:
-        settings, weights, averaged = _equal_grid(formula, free, fitted.sizes)
-    stated = []
-    for name, value in chosen.items():
-        column = columns[name]
-        settings[name] = np.full(len(weights), value)
-        stated.append(f"{name} = {f'{value:.10g}' if column.is_number else column.levels[value]}")
-        if column.is_number:
-            _doubt_extrapolation(name, value, np.array(column.levels, float))
-    where = printable(" and ".join([f"at {', '.join(stated)}"][: len(stated)] + averaged))
+        settings, weights, words = _equal_grid(formula, free, fitted.sizes)
+    settings |= {name: np.full(len(weights), value) for name, value in chosen.items()}
+    if stated := [f"{name} = {columns[name].spell(value)}" for name, value in chosen.items()]:
+        words.insert(0, f"at {', '.join(stated)}")
+    where = printable(" and ".join(words))
 
     places = np.array([levels.index(level) for level in groups.levels])
     matrix = np.zeros((len(levels), fitted.design.shape[1]))
-    for code, place in enumerate(places):
-        arm = {formula.column: np.full(len(weights), code)}
-        matrix[place] = probe.mean_row(settings | arm, weights, where)
+    each = [settings | {formula.column: np.full(len(weights), i)} for i in range(len(places))]
+    matrix[places] = list(_mean_rows(formula, columns, each, weights, where))
     factors = {name for name in formula.modifiers if not columns[name].is_number}
     cells = [_cells(columns, factors & formula.columns_of(t), chosen) for t in formula.terms]
     is_at = _cells(columns, factors, chosen) >= 0
     return DesignRows(levels, places[groups.codes], matrix, is_at, cells, where)
 
 
-def _values(column: _Column, codes: Ints) -> Any:
-    """A setting: numbers themselves, but the places of levels."""
-    return np.array(column.levels, float)[codes] if column.is_number else codes
-
-
 def _equal_grid(
     formula: Formula, free: dict[str, _Column], sizes: Floats
-) -> tuple[dict[str, Any], Floats, list[str]]:
+) -> tuple[Settings, Floats, list[str]]:
     """Every combination of levels, with numbers at their means; its weights; and its words."""
     # As in emmeans, a number with two values, such as 0 and 1, is a factor.
     factors = {n: c for n, c in free.items() if not c.is_number or len(c.levels) == 2}
@@ -216,7 +202,7 @@ def _equal_grid(
             "equally. Use " + named("average", "observed")
         )
     grid = np.indices(shape).reshape(len(shape), count)
-    settings = {n: _values(factors[n], codes) for n, codes in zip(factors, grid, strict=True)}
+    settings = {n: factors[n].settings(codes) for n, codes in zip(factors, grid, strict=True)}
     words = []
     for name, column in free.items():
         if name in factors:
@@ -226,10 +212,11 @@ def _equal_grid(
                 f"the formula cuts {name!r} into bands, so an equal average could be over the "
                 "bands or at its mean. Make the bands a column of the data, and fit the model again"
             )
-        mean = np.average(_values(column, column.codes), weights=sizes)
+        mean = np.average(column.settings(column.codes), weights=sizes)
         settings[name] = np.full(count, mean)
         words.append(f"at the mean of {name} ({mean:.4g})")
-    words += [f"averaged equally over the levels of {', '.join(factors)}"][: len(factors)]
+    if factors:
+        words.append(f"averaged equally over the levels of {', '.join(factors)}")
     return settings, np.ones(count), words
 
 
@@ -272,70 +259,52 @@ def _find_level(value: object, levels: tuple[object, ...]) -> int | None:
     return find_label(value, tuple(map(_literal, levels))) if place is None else place
 
 
-def _doubt_extrapolation(name: str, value: float, seen: Floats) -> None:
-    if not seen.min() <= value <= seen.max():
-        warn_caller(
-            named("at") + f" gives {value:g} for {name!r}, which runs from {seen.min():g} to "
-            f"{seen.max():g} in the data, so the comparison rests on the model's form alone",
-            AssumptionWarning,
-        )
-
-
-class _Probe(NamedTuple):
-    """Puts new rows through the formula, beneath the data so that the result can be checked."""
-
-    fitted: ModelFit
-    formula: Formula
-    columns: dict[str, _Column]
-    fitted_rows: Ints
-
-    def mean_row(self, settings: dict[str, Any], weights: Floats, where: str) -> Floats:
+def _mean_rows(
+    formula: Formula, columns: dict[str, _Column], each: list[Settings], weights: Floats, where: str
+) -> Iterator[Floats]:
+    """The mean design row for each set of new rows."""
+    try:
+        places, old, _ = _evaluate(formula, columns, {name: np.zeros(0, int) for name in columns})
+    except Exception as error:  # the formula may hold any of the user's code
+        raise UnreadableModel(f"the interaction cannot be built again ({error})") from None
+    if not _agree(old, own := formula.model.exog[:, places]):
+        raise ValueError(_CHANGED)
+    for settings in each:
         try:
-            places, old, new = self._evaluate(settings)
-            is_evaluated = np.isfinite(new).all()
-        except Exception:  # the formula may hold any of the user's code
-            is_evaluated = False
-        if not is_evaluated:
-            self._check_data()
-            raise ValueError(f"the model's formula cannot be evaluated {where}")
-        own, mean = self.fitted.design[:, places], np.average(new, axis=0, weights=weights)
+            _, old, new = _evaluate(formula, columns, settings)
+            mean = np.average(np.asarray_chkfinite(new), axis=0, weights=weights)
+        except Exception:
+            raise ValueError(f"the model's formula cannot be evaluated {where}") from None
         if not _agree(old, own):
             # The new rows moved a centre or a scale, as in I(x - x.mean()). Map them back.
-            self._check_data()
             basis = np.column_stack([np.ones(len(old)), old])
             shift = np.linalg.lstsq(basis, own - old, rcond=None)[0]
             if not _agree(old + basis @ shift, own):
                 raise UnreadableModel("a term of the interaction depends on the other rows' values")
-            mean = mean + np.append(1, mean) @ shift
-        row = np.zeros(self.fitted.design.shape[1])
-        row[places] = mean
-        return row
+            mean += np.append(1, mean) @ shift
+        yield np.bincount(places, mean, formula.model.exog.shape[1]).astype(float)
 
-    def _check_data(self) -> None:
-        try:
-            places, old, _ = self._evaluate({name: np.zeros(0, int) for name in self.columns})
-        except Exception as error:
-            raise UnreadableModel(f"the interaction cannot be built again ({error})") from None
-        if not _agree(old, self.fitted.design[:, places]):
-            raise ValueError(_CHANGED)
 
-    def _evaluate(self, settings: dict[str, Any]) -> tuple[list[int], Floats, Floats]:
-        """The places of the design's columns, and their values in the fitted and the new rows."""
-        frame = {}
-        for name, column in self.columns.items():
-            count = len(column.values)
-            if column.is_number:
-                old = column.values.to_numpy(float, na_value=np.nan)
-                frame[name] = np.append(old, settings[name])
-                continue
-            # A row that the fit dropped may hold a level that the formula does not know.
-            rows = np.full(count, self.fitted_rows[0])
-            rows[self.fitted_rows] = self.fitted_rows
-            firsts = self.fitted_rows[np.unique(column.codes, return_index=True)[1]]
-            frame[name] = column.values.take(np.append(rows, firsts[settings[name]])).array
-        names, matrix = self.formula.evaluate(import_module("pandas").DataFrame(frame))
-        places = [list(self.fitted.model.exog_names).index(name) for name in names]
-        return places, matrix[self.fitted_rows], matrix[count:]
+def _evaluate(
+    formula: Formula, columns: dict[str, _Column], settings: Settings
+) -> tuple[list[int], Floats, Floats]:
+    """Put new rows through the formula, beneath the data so that the result can be checked.
+
+    Returns the places of the design's columns, and their values in the fitted and the new rows.
+    """
+    frame, kept = {}, formula.fitted_rows
+    for name, (values, _, codes, is_number) in columns.items():
+        if is_number:
+            frame[name] = np.append(values.to_numpy(float, na_value=np.nan), settings[name])
+            continue
+        # A row that the fit dropped may hold a level that the formula does not know.
+        rows = np.full(len(values), kept[0])
+        rows[kept] = kept
+        firsts = kept[np.unique(codes, return_index=True)[1]]
+        frame[name] = values.take(np.append(rows, firsts[settings[name]])).array
+    names, matrix = formula.evaluate(import_module("pandas").DataFrame(frame))
+    places = [list(formula.model.exog_names).index(name) for name in names]
+    return places, matrix[kept], matrix[len(values) :]
 
 
 def _agree(first: Floats, second: Floats) -> bool:

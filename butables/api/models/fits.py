@@ -86,10 +86,10 @@ class ModelFit:
             self.cov_type = "HC0"  # statsmodels computes HC0 whichever of them is asked for
         self.is_robust = self.cov_type not in ("nonrobust", "naive", "fixed scale", "fixed_scale")
         self.traits = Traits(
-            self._errors(),
-            "" if self.is_robust else self._dispersion(),
+            "unused" if self.is_robust else self._dispersion(),
             self.name,
             f"{self.family}/{self.link}",
+            self._errors(),
             self._kinds_of_weights(),
         )
         units: Units = "observations"
@@ -160,7 +160,7 @@ class ModelFit:
 
     @property
     def estimates_dispersion(self) -> bool:
-        return self.traits.dispersion not in ("", "fixed")
+        return self.traits.dispersion not in ("unused", "fixed")
 
     @property
     def df(self) -> float:

@@ -37,9 +37,10 @@ class Formula:
             raise UnreadableModel(
                 "the model was not fitted from a formula, so its groups are unknown"
             )
+        self.frame_names = _names_in(model)
         self._is_patsy = hasattr(self.spec, "factor_infos")
         self._uses = {
-            factor: _columns_in(_code(factor), _names_in(model), term)
+            factor: _columns_in(_code(factor), self.frame_names, term)
             for each in self.spec.term_slices
             for factor in each.factors
         }
@@ -51,9 +52,9 @@ class Formula:
                 f"term is {term!r}, which is not among the model's predictors, "
                 f"{quoted(self.predictors)}"
             )
-        self.interactions = [
-            t for t in self.terms if max(len(t.factors), len(self.columns_of(t))) > 1
-        ]
+        self.has_interaction = any(
+            len(t.factors) > 1 or len(self.columns_of(t)) > 1 for t in self.terms
+        )
         # The columns on which an arm's difference from the control depends.
         self.modifiers = sorted(set().union(*map(self.columns_of, self.terms)) - {self.column})
 
@@ -79,19 +80,19 @@ class Formula:
             return levels
         if {self.column} not in self._uses.values():
             raise UnreadableModel(
-                f"the term {spelling(self.terms[0])} is an interaction with the groups, and "
+                f"the term {_spelling(self.terms[0])} is an interaction with the groups, and "
                 f"{self.column!r} is no factor of its own. Fit it as one, or choose the contrasts"
             )
         name = self.column if self.column.isidentifier() else f"Q({self.column!r})"
         raise ValueError(
-            f"the term {spelling(self.terms[0])} is numeric, so the model fits a trend and has no "
+            f"the term {_spelling(self.terms[0])} is numeric, so the model fits a trend and has no "
             f"groups. Fit it with C({name}) in its place"
         )
 
     def coding(self) -> Coding:
         """For groups that are in no interaction."""
         if len(self.terms) > 1:
-            spellings = quoted(map(spelling, self.terms))
+            spellings = quoted(map(_spelling, self.terms))
             raise UnreadableModel(
                 f"{self.column!r} enters the model more than once, as {spellings}"
             )
@@ -101,7 +102,7 @@ class Formula:
             parts = [part.contrast_matrices[factor].matrix for part in self.spec.term_codings[term]]
             return Coding(levels, names, np.hstack(parts))
         if "contrasts" not in (state := self.spec.encoder_state[factor.expr][1]):
-            raise UnreadableModel(f"formulaic did not record how it coded {spelling(term)}")
+            raise UnreadableModel(f"formulaic did not record how it coded {_spelling(term)}")
         matrix = state["contrasts"].get_coding_matrix(reduced_rank=len(names) < len(levels))
         return Coding(levels, names, np.asarray(matrix, float))
 
@@ -112,11 +113,11 @@ class Formula:
         return import_module("pandas").Series(values.to_list() if is_polars else values)
 
     @cached_property
-    def fitted_rows(self) -> Ints | None:
-        """Their places in the frame, or None if it no longer holds them."""
-        names, count = _names_in(self.model), len(self.model.exog)
+    def fitted_rows(self) -> Ints:
+        """Their places in the frame; empty if it no longer holds them."""
+        names, count = self.frame_names, len(self.model.exog)
         if self.column not in names:
-            return None
+            return np.zeros(0, int)
         index, labels = self.read(self.column).index, self.model.data.row_labels
         if index.is_unique and labels is not None:
             rows = index.get_indexer(labels)
@@ -125,7 +126,7 @@ class Formula:
         else:
             used = {*self.predictors, *_columns_in(_response(self.model), names)}
             rows = np.flatnonzero(np.all([self.read(name).notna() for name in used], axis=0))
-        return rows if len(rows) == count and rows.min() >= 0 else None
+        return rows if len(rows) == count and rows.min() >= 0 else np.zeros(0, int)
 
     def evaluate(self, frame: Any) -> tuple[list[str], Floats]:
         """The columns of the terms that read only this frame's columns; NaN where they fail."""
@@ -167,7 +168,7 @@ def plain_labels(levels: Iterable[object]) -> tuple[object, ...]:
     )
 
 
-def spelling(term: Any) -> str:
+def _spelling(term: Any) -> str:
     return ":".join(map(_code, term.factors))
 
 

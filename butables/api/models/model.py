@@ -25,7 +25,7 @@ from butables.errors import AssumptionWarning
 from butables.methods.registry import AUTO, CONTROL
 from butables.storage.table import TablePath
 from butables.support.caller import doubts_held, warn_caller
-from butables.support.messages import Message, message_of, named
+from butables.support.messages import Message, named
 from butables.support.types import Bools
 
 
@@ -83,20 +83,14 @@ def against_control_from_model(
     margin : float, default 0
         An arm's true difference from the control under its null hypothesis, on the scale of the
         model's coefficients: a hazard ratio of 1.3 is ``math.log(1.3)``.
-    alpha : float, default 0.05
-        The family-wise error rate.
-    alternative : {"two-sided", "greater", "less"}, default "two-sided"
-        "greater" looks for arms above the control.
+    alpha, alternative, labels, tables
+        As in `against_control_from_data`.
     method : str, default "auto"
         Any method of `against_control` but the step-up test. "auto" is BU where its table covers
         the design, and otherwise "step-down-max-t", with a warning.
-    labels : sequence, optional
-        A new name for each arm.
     nan_policy : {"raise", "omit"}, default "raise"
         "omit" leaves untested an arm whose difference the model cannot estimate, or all of whose
         rows the fit dropped.
-    tables : path, optional
-        A generated table for BU, in place of the shipped one.
 
     Returns
     -------
@@ -155,14 +149,7 @@ def against_control_from_model(
             f"fit is a list of {len(fit)}; expected a fit to each of two or more imputed data sets"
         )
     question = Question(term, control, {} if at is None else dict(at), average)
-    first, *rest = fit if is_list else [fit]
-    read = [_read(first, question, request)]
-    for place, other in enumerate(rest, 1):
-        try:
-            with doubts_held():  # they would repeat the first fit's
-                read.append(_read(other, question, request))
-        except ValueError as error:
-            raise ValueError(f"fit[{place}]: " + message_of(error)) from None
+    read = [_read(each, question, request) for each in (fit if is_list else [fit])]
     refuse_unlike_fits(read)
 
     levels = read[0][1].levels
@@ -171,7 +158,7 @@ def against_control_from_model(
         Comparison(fitted, rows, [rows.levels.index(levels[place]) for place in places])
         for fitted, rows in read
     ]
-    df = read[0][0].df if df is None else read_df(df)
+    df = min(fitted.df for fitted, _ in read) if df is None else read_df(df)
     return decide_arms(_compare(comparisons, groups, df, request), request)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from butables.api.basis import Basis, Outcomes
 from butables.api.models.design_rows import DesignRows
 from butables.api.models.fits import ModelFit
-from butables.support.labels import are_same, quoted
 from butables.support.types import Floats
 
 
@@ -20,26 +19,21 @@ class Pooled(NamedTuple):
 
 
 def refuse_unlike_fits(read: list[tuple[ModelFit, DesignRows]]) -> None:
-    def facts(fitted: ModelFit) -> dict[str, object]:
-        return {
+    first, *others = (
+        {
             "formula": "".join(str(fitted.model.formula).split()),
+            "groups": set(rows.levels),
             "coefficients": len(fitted.params),
             "rows": len(fitted.design),
             **fitted.traits._asdict(),
-            "degrees of freedom": fitted.df,
         }
-
-    first, levels = facts(read[0][0]), read[0][1].levels
-    for place, (fitted, own) in enumerate(read):
-        unlike = [
-            (name, first[name], it) for name, it in facts(fitted).items() if it != first[name]
-        ]
-        if not are_same(own.levels, levels):
-            unlike = [("groups", quoted(levels), quoted(own.levels))]
-        if unlike:
+        for fitted, rows in read
+    )
+    for place, other in enumerate(others, 1):
+        if name := next((name for name in first if first[name] != other[name]), None):
             raise ValueError(
-                "fit[0] and fit[{}] differ in their {}: {} against {}. A list must hold fits of "
-                "one model to imputed copies of one data set".format(place, *unlike[0])
+                f"fit[0] and fit[{place}] differ in their {name}: {first[name]} against "
+                f"{other[name]}. A list must hold fits of one model to imputed copies of the data"
             )
 
 
@@ -66,13 +60,8 @@ def pooled_basis(basis: Basis, count: int) -> Basis:
 
 
 def shared_outcomes(each: list[Outcomes]) -> Outcomes:
-    """Imputed values were not observed, so only what all the data sets agree on is kept."""
-
-    def agreed(first: Floats | None, *rest: Floats | None) -> Floats | None:
-        for other in rest:
-            if first is None or other is None or not np.allclose(first, other, 1e-12, 0, True):
-                return None
-        return first
-
-    _, *rest = (agreed(*values) for values in zip(*each, strict=True))
-    return Outcomes(np.mean([outcomes.sizes for outcomes in each], axis=0), *rest)
+    """Imputed outcomes were not observed, so where they differ only the sizes are kept."""
+    known = [np.vstack([part for part in outcomes if part is not None]) for outcomes in each]
+    if all(np.array_equal(parts, known[0], equal_nan=True) for parts in known):
+        return each[0]
+    return Outcomes(np.mean([outcomes.sizes for outcomes in each], axis=0))

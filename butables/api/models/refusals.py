@@ -38,7 +38,7 @@ def refuse_unreadable(fit: Any, classes: Collection[str]) -> None:
         raise ValueError(f"{_REGULARISED}Use fit() in place of fit_regularized(), with no penalty")
     if package_of(model) != "statsmodels" or name not in classes:
         raise UnreadableModel(_other_kind(name, classes))
-    if kind not in ("RegressionResults", f"{name.removesuffix('Model')}Results"):
+    if not hasattr(fit, "cov_params"):
         raise UnreadableModel(_other_kind(kind, classes))
     if model.exog is None:
         raise UnreadableModel("the fit's data were removed, so its groups cannot be checked")

@@ -15,10 +15,11 @@ Risk = Literal["variances", "dispersion", "z tests", "few units", "few events", 
 class Traits(NamedTuple):
     """What a fit is. In the table, each field lists the words that it accepts."""
 
-    errors: str
-    dispersion: str  # "estimated" from the residuals, or "fixed" by the family or the user
+    # Those that bear most on a fit's risks come first.
+    dispersion: str  # "estimated", "fixed" by the family or the user, or "unused" by robust errors
     model: str
     family: str
+    errors: str
     weights: str
 
 
@@ -46,84 +47,86 @@ _GEE_FAMILIES = f"{_NORMAL} binomial/logit poisson/log gamma/log"
 VERIFIED = {
     "linear": Entry(
         "observations",
-        Traits("ordinary", "estimated", "OLS WLS GLM", _NORMAL, "precision frequency"),
+        Traits("estimated", "OLS WLS GLM", _NORMAL, "ordinary", "precision frequency"),
         ("variances", "z tests"),
     ),
     "known variance": Entry(
         "observations",
-        Traits("ordinary", "fixed", "OLS WLS GLM", _NORMAL, "precision"),
+        Traits("fixed", "OLS WLS GLM", _NORMAL, "ordinary", "precision"),
         ("variances", "dispersion"),
     ),
     "given covariance": Entry(
-        "observations", Traits("ordinary", "estimated", "GLS", _NORMAL, ""), ("z tests",)
+        "observations", Traits("estimated", "GLS", _NORMAL, "ordinary", ""), ("z tests",)
     ),
     "robust least squares": Entry(
         "observations",
-        Traits("HC0 HC1 HC2 HC3", "", "OLS WLS", _NORMAL, "precision"),
+        Traits("unused", "OLS WLS", _NORMAL, "HC0 HC1 HC2 HC3", "precision"),
         ("few units",),
     ),
     "clustered least squares": Entry(
         "clusters",
-        Traits("cluster two-way cluster-crv3 cluster-jk", "", "OLS WLS", _NORMAL, "precision"),
+        Traits(
+            "unused", "OLS WLS", _NORMAL, "cluster two-way cluster-crv3 cluster-jk", "precision"
+        ),
         ("few units",),
     ),
     "binomial": Entry(
         "observations",
-        Traits("ordinary", "fixed", "GLM Logit Probit", _BINOMIAL, _ANY_WEIGHTS),
+        Traits("fixed", "GLM Logit Probit", _BINOMIAL, "ordinary", _ANY_WEIGHTS),
         ("dispersion", "few events"),
     ),
     "counts": Entry(
         "observations",
-        Traits("ordinary", "fixed", "GLM Poisson NegativeBinomial", _COUNTS, "precision frequency"),
+        Traits("fixed", "GLM Poisson NegativeBinomial", _COUNTS, "ordinary", "precision frequency"),
         ("dispersion", "few events"),
     ),
     "negative binomial": Entry(
         "observations",
-        Traits("ordinary", "estimated", "NegativeBinomial", "negativebinomial/log", ""),
+        Traits("estimated", "NegativeBinomial", "negativebinomial/log", "ordinary", ""),
         ("z tests", "few events"),
     ),
     "estimated dispersion": Entry(
         "observations",
-        Traits("ordinary", "estimated", "GLM", f"binomial/logit {_COUNTS} {_SKEWED}", _ANY_WEIGHTS),
+        Traits("estimated", "GLM", f"binomial/logit {_COUNTS} {_SKEWED}", "ordinary", _ANY_WEIGHTS),
         ("z tests", "few events"),
     ),
     "ordinal": Entry(
-        "observations", Traits("ordinary", "fixed", "OrderedModel", _ORDINAL, ""), ("few events",)
+        "observations", Traits("fixed", "OrderedModel", _ORDINAL, "ordinary", ""), ("few events",)
     ),
     "robust likelihood": Entry(
         "observations",
-        Traits("HC0", "", _LIKELIHOODS, _ANY_FAMILY, _ANY_WEIGHTS),
+        Traits("unused", _LIKELIHOODS, _ANY_FAMILY, "HC0", _ANY_WEIGHTS),
         ("few units", "few events"),
     ),
     "clustered likelihood": Entry(
         "clusters",
-        Traits("cluster", "", _LIKELIHOODS, _ANY_FAMILY, "precision trials"),
+        Traits("unused", _LIKELIHOODS, _ANY_FAMILY, "cluster", "precision trials"),
         ("few units", "few events"),
     ),
     "robust GEE": Entry(
         "clusters",
-        Traits("robust", "", "GEE", _GEE_FAMILIES, "precision"),
+        Traits("unused", "GEE", _GEE_FAMILIES, "robust", "precision"),
         ("few units", "few events"),
     ),
     "bias-reduced GEE": Entry(
         "clusters",
-        Traits("bias_reduced", "", "GEE", _GEE_FAMILIES, ""),
+        Traits("unused", "GEE", _GEE_FAMILIES, "bias_reduced", ""),
         ("few units", "few events"),
     ),
     "naive GEE": Entry(
         "modelled clusters",
-        Traits("naive/Exchangeable", "estimated fixed", "GEE", _GEE_FAMILIES, ""),
+        Traits("estimated fixed", "GEE", _GEE_FAMILIES, "naive/Exchangeable", ""),
         ("z tests", "dispersion", "few events"),
     ),
     "mixed": Entry(
-        "modelled clusters", Traits("REML ML", "estimated", "MixedLM", _NORMAL, ""), ("z tests",)
+        "modelled clusters", Traits("estimated", "MixedLM", _NORMAL, "REML ML", ""), ("z tests",)
     ),
     "Cox": Entry(
-        "observations", Traits("ordinary", "fixed", "PHReg", "survival/log", ""), ("few events",)
+        "observations", Traits("fixed", "PHReg", "survival/log", "ordinary", ""), ("few events",)
     ),
     "clustered Cox": Entry(
         "clusters",
-        Traits("cluster", "", "PHReg", "survival/log", ""),
+        Traits("unused", "PHReg", "survival/log", "cluster", ""),
         ("few units", "few events", "ties"),
     ),
 }
@@ -131,10 +134,6 @@ VERIFIED = {
 
 def nearest_entry(units: Units, traits: Traits) -> Entry:
     """The fit's own entry if it has one. An unverified fit shares the risks of the nearest."""
-
-    def nearness(entry: Entry) -> tuple[bool, ...]:
-        is_robust = not entry.accepts.dispersion
-        return is_robust == (not traits.dispersion), *entry.matches(traits)[1:]
-
-    candidates = [entry for entry in VERIFIED.values() if entry.units == units]
-    return max(candidates, key=lambda entry: (nearness(entry), entry.matches(traits)[0]))
+    # Of entries that are as near, the later are the more general.
+    entries = (entry for entry in reversed(VERIFIED.values()) if entry.units == units)
+    return max(entries, key=lambda entry: entry.matches(traits))

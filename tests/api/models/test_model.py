@@ -160,7 +160,7 @@ def regularised_mixed_model():
 
 def pooled_by_statsmodels():
     imputer = sm.BayesGaussMI(DATA[["x", "y"]].assign(y=DATA.y.where(DATA.index > 9)))
-    return sm.MI(imputer, sm.OLS, lambda data: (data.y, data.x), burn=1, rep=2, skip=1).fit()
+    return sm.MI(imputer, sm.OLS, lambda data: (data.y, data.x), burn=1, nrep=2, skip=1).fit()
 
 
 WITHIN = sm.cov_struct.Exchangeable()

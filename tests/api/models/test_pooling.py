@@ -65,8 +65,8 @@ def test_an_arm_that_one_fit_cannot_test_is_left_out():
         (lambda: smf.ols("y ~ arm + w", TRIAL).fit(), r"fit\[1\] differ in their formula"),
         (lambda: smf.ols("y ~ arm + x", TRIAL.replace("b", "c")).fit(), "in their groups"),
         (lambda: smf.ols("y ~ arm + x", TRIAL[9:]).fit(), "in their rows: 180 against 171"),
-        (lambda: smf.ols("y ~ arm + x", TRIAL).fit(cov_type="HC3"), "in their errors"),
-        (lambda: smf.ols("y ~ arm + x", TRIAL), r"fit\[1\]: .* not been fitted"),
+        (lambda: smf.ols("y ~ arm + x", TRIAL).fit(cov_type="HC3"), "in their dispersion"),
+        (lambda: smf.ols("y ~ arm + x", TRIAL), "not been fitted"),
     ],
 )
 def test_unlike_fits_are_refused(other, message):

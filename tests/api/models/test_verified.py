@@ -20,7 +20,6 @@ from butables.api.models.verified import VERIFIED
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 D = TRIAL.assign(one=1, share=TRIAL.s / 10)
-ROWS = D.loc[D.index.repeat(D.f)]
 F, LINK = sm.families, sm.families.links
 HAS_JACKKNIFE = statsmodels.__version__ >= "0.15"
 TRIALS = "s + I(10 - s)"
@@ -147,9 +146,8 @@ FITS = [
     ("cox_cluster", lambda: cox().fit(groups=D.id)),
     ("cox_cluster_strata", lambda: cox(strata="sex").fit(groups=D.id)),
 ]
-# geepack divides its moments by other degrees of freedom, lme4 conditions on its variances, and
-# sandwich takes the negative binomial's dispersion as known.
-LOOSER = {"gee": 0.002, "gee_naive": 0.02, "crossed": 0.005}
+# geepack divides its moments by other degrees of freedom, and lme4 conditions on its variances.
+LOOSER = {"gee_naive": 0.01, "crossed": 0.002}
 
 
 @pytest.mark.slow

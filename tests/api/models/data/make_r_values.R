@@ -75,7 +75,7 @@ values <- list(
   risk_difference = of(fit(cured ~ arm, binomial("identity"))),
   trials = of(fit(trials, binomial)), quasi_binomial = of(quasi),
   logit_frequencies = of(fit(cured ~ arm + x, binomial, rows)),
-  poisson = of(pois), exposure = of(fit(k ~ arm + x + offset(log(w)), poisson)),
+  poisson = of(pois), exposure = of(fit(k ~ arm + x + offset(log(d$w)), poisson)),
   poisson_frequencies = of(fit(k ~ arm + x, poisson, rows)),
   geometric = known(fit(k ~ arm + x, negative.binomial(1))),
   geometric_arms = known(fit(k ~ arm, negative.binomial(1))),
