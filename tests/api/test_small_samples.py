@@ -129,6 +129,21 @@ def test_cox_models(sizes, alternative, warns):
 
 
 @pytest.mark.parametrize(
+    ("size", "rate", "alpha", "warns"),
+    [
+        (29, 0.7, 0.05, False),
+        (29, 0.7, 0.01, True),
+        (45, 0.7, 0.01, False),
+        (30, 1, 0.05, True),
+        (50, 1, 0.05, False),
+    ],
+)
+def test_a_cox_model_of_four_groups_needs_more_where_few_are_censored(size, rate, alpha, warns):
+    fit = smf.phreg("time ~ C(arm)", groups([size] * 4, rate=rate), status="event").fit()
+    assert of_model(fit, alpha=alpha) == (["few events"] if warns else [])
+
+
+@pytest.mark.parametrize(
     ("sizes", "alpha", "warns"),
     [
         ([20, 5, 5, 5], 0.05, True),

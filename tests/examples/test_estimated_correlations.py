@@ -9,6 +9,11 @@ import pytest
 import statsmodels.formula.api as smf
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
+from scipy import stats
+
+import butables
+from butables.api.models.fits import ModelFit
+from butables.api.models.verified import VERIFIED
 
 SIZES = np.array([24, 12, 12])
 
@@ -59,10 +64,29 @@ def test_clustered(script, data):
     assert_same(script.fit_clustered(*summary(data.y, data.arm), SIZES), fit, rtol=1e-3)
 
 
-def test_gee(script, data):
+@pytest.mark.parametrize("cov_type", ["robust", "bias_reduced"])
+def test_gee(script, data, cov_type):
     data = data.assign(arm=data.index % 3, subject=data.index // 3)
-    ours = script.fit_gee(data.y.to_numpy().reshape(1, -1, 3))
-    assert_same(ours, smf.gee("y ~ C(arm)", "subject", data).fit())
+    ours = script.fit_gee(data.y.to_numpy().reshape(1, -1, 3), cov_type == "bias_reduced")
+    assert_same(ours, smf.gee("y ~ C(arm)", "subject", data).fit(cov_type=cov_type))
+
+
+def test_pooling(script, data):
+    fits = [smf.glm("y ~ C(arm)", data.assign(y=data.y**n)).fit(scale=1.0) for n in (1, 2, 3)]
+    estimates = np.array([[fit.params[1:] for fit in fits]])
+    rescaled, (total,) = script.pool(estimates, fits[0].cov_params().to_numpy()[1:, 1:])
+    with pytest.warns(butables.AssumptionWarning):
+        result = butables.against_control_from_model(fits, "arm", control=0, method="holm")
+    assert_allclose(2 * stats.norm.sf(np.abs(rescaled[0]) / np.sqrt(np.diag(total))), result.p)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_every_verified_entry_is_counted_on_fits_of_its_own(script):
+    assert {design.entry for design in script.DESIGNS} == set(VERIFIED)
+    for design in script.DESIGNS:
+        fit = design.fit(np.random.default_rng(0))
+        assert ModelFit(fit[0] if isinstance(fit, list) else fit).entry is VERIFIED[design.entry]
 
 
 @pytest.mark.slow
@@ -74,5 +98,9 @@ def test_the_counts_tell_a_small_sample_from_a_large_one(script):
 
 @pytest.mark.slow
 def test_every_table_is_printed(script):
-    printed = CliRunner().invoke(script.main, ["--scale", "0.001"], catch_exceptions=False).output
-    assert printed.count("###") == len(script.TABLES) + 1
+    printed = (
+        CliRunner()
+        .invoke(script.main, ["--scale", "0.001", "--entry", "linear"], catch_exceptions=False)
+        .output
+    )
+    assert printed.count("###") == len(script.TABLES) + 2
