@@ -68,7 +68,7 @@ class Comparison:
                 faults[f"{words}, so the model has no finite estimate for it"] = self._lacks(values)
         if fitted.is_robust:
             words = f"has only one of the {fitted.entry.units}, so it has no robust standard error"
-            faults[words] = self.units(1.0 * self.rows.is_at, is_weighted=False) == 1
+            faults[words] = self.units(self.rows.is_at.astype(float), is_weighted=False) == 1
         return faults
 
     def _lacks(self, values: Floats) -> Bools:
@@ -92,7 +92,11 @@ class Comparison:
         for clusters in fitted.clusterings:
             keys, which = np.unique(clusters[rows] * self.count + member, False, True)
             ways.append(
-                (keys % self.count, np.bincount(which, shares * repeats), np.ones(len(keys)))
+                (
+                    keys % self.count,
+                    np.bincount(which, shares * repeats).astype(float),
+                    np.ones(len(keys)),
+                )
             )
         for member, shares, repeats in ways:
             shares = shares / shares.max(initial=0) if is_weighted else np.ones(len(shares))

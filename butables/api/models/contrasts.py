@@ -76,7 +76,7 @@ def doubt_residuals(
     `repeats` says how many observations each row stands for.
     """
     repeats = np.ones(len(member)) if repeats is None else repeats
-    dfs = np.bincount(member, freedom * repeats)
+    dfs = np.bincount(member, freedom * repeats).astype(float)
     dfs *= 1 - 1 / np.maximum(np.bincount(member, repeats), 1)
     dfs *= df / max(dfs.sum(), 1)
     dfs[dfs < 1] = 0

@@ -32,11 +32,12 @@ class Formula:
 
     def __init__(self, model: Any, term: str) -> None:
         self.model, data = model, model.data
-        self.spec: Any = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
-        if not hasattr(self.spec, "term_slices"):
+        spec = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
+        if not hasattr(spec, "term_slices"):
             raise UnreadableModel(
                 "the model was not fitted from a formula, so its groups are unknown"
             )
+        self.spec: Any = spec
         self.frame_names = _names_in(model)
         self._is_patsy = hasattr(self.spec, "factor_infos")
         self._uses = {

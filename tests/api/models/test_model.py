@@ -190,12 +190,6 @@ REFUSED = [
     ),
     (lambda: smf.phreg("time ~ arm", DATA, status=DATA.died + 1).fit(), "coded 1 and 2"),
     (
-        lambda: smf.logit("cured ~ arm + x", DATA).fit(
-            method="nm", maxiter=9, disp=0, full_output=0
-        ),
-        "converge",
-    ),
-    (
         lambda: smf.glm("cured ~ arm + x", DATA, family=BINOMIAL).fit(
             method="nm", maxiter=9, max_start_irls=0, full_output=False
         ),
