@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from butables.cli.progress import show_progress
 from butables.methods.registry import AUTO
 from butables.readers.families import FileFamilies
 from butables.support.types import Floats, Ints
-
-if TYPE_CHECKING:
-    from butables.cli.intervals import IntervalColumns
 
 # Large enough that a call's overhead is nothing, and small enough that progress shows.
 _BATCH_VALUES = 2**17
@@ -35,13 +32,7 @@ class Decisions:
     """A few numbers for each hypothesis and family. The results, which are large, are let go."""
 
     def __init__(
-        self,
-        decider: Decider,
-        method: str,
-        measures: Sequence[str],
-        *,
-        adjust: bool,
-        intervals: "IntervalColumns | None" = None,
+        self, decider: Decider, method: str, measures: Sequence[str], *, adjust: bool
     ) -> None:
         """`measures` names the other attributes to keep, by hypothesis or by family."""
         self._decider, self._asked, self.is_auto = decider, method, method == AUTO
@@ -50,7 +41,6 @@ class Decisions:
         self.reject, self.is_bound = np.zeros(size, bool), np.zeros(size, bool)
         self.adjusted = np.full(size, np.nan) if adjust else None
         self.measures: dict[str, Floats] = {}
-        self.intervals = intervals
         # By family:
         self.k, self.n_rejected = np.zeros(n, np.intp), np.zeros(n, np.intp)
         self.thetas = np.full(n, np.nan)  # NaN where there is none, or one for each hypothesis
@@ -71,12 +61,6 @@ class Decisions:
         used = set(self.facts["method"][self.k > 0]) if self.is_auto else {self.design.method}
         self.method: str = used.pop() if len(used) == 1 else AUTO
 
-    @property
-    def assumption(self) -> str:
-        """Columns of values may differ in it, as measurements and counts do."""
-        each = filter(None, self.facts.get("assumption", [self.design.assumption]))
-        return "; or, in other families, ".join(dict.fromkeys(each))
-
     def theta(self, family: int) -> float | tuple[float, ...] | None:
         theta = float(self.thetas[family])
         return self._unequal_thetas.get(family) if math.isnan(theta) else theta
@@ -96,20 +80,20 @@ class Decisions:
         result = self.design if is_only else self._decider.decide(np.array([index]), self._asked)
         return result.family(0) if result is not None and np.ndim(result.reject) > 1 else result
 
-    def keep_outcome(self, positions: Ints, outcome: Any) -> None:
-        """From a result, or from a family's part of a strategy."""
-        self.reject[positions] = np.ravel(outcome.reject)
+    def keep_outcome(self, members: Ints, outcome: Any) -> Ints:
+        """Keep a result's decisions, or a strategy's for one family. Returns their positions."""
+        families, reject = self._decider.families, np.reshape(outcome.reject, (len(members), -1))
+        positions: Ints = families.order[
+            families.starts[members, None] + np.arange(reject.shape[1])
+        ]
+        self.reject[positions], self.n_rejected[members] = reject, reject.sum(axis=1)
         if self.adjusted is not None:
-            self.adjusted[positions] = np.ravel(outcome.adjusted)
-            self.is_bound[positions] = np.ravel(outcome.adjusted_is_bound)
+            self.adjusted[positions] = outcome.adjusted
+            self.is_bound[positions] = outcome.adjusted_is_bound
+        return positions
 
     def _keep(self, members: Ints, result: Any, measures: Sequence[str]) -> None:
-        order, starts = self._decider.families.order, self._decider.families.starts
-        shape = np.shape(result.reject)
-        positions = order[starts[members, None] + np.arange(shape[-1])].ravel()
-        self.keep_outcome(positions, result)
-        if self.intervals:
-            self.intervals.keep(members, positions, result)
+        positions, shape = self.keep_outcome(members, result), np.shape(result.reject)
         for name, values in _measured(result, measures):
             if np.shape(values) != shape:
                 if name not in self.facts:
@@ -117,9 +101,9 @@ class Decisions:
                 self.facts[name][members] = values
                 continue
             if name not in self.measures:
-                self.measures[name] = np.full(len(order), np.nan)
-            self.measures[name][positions] = np.ravel(values)
-        self.k[members], self.n_rejected[members] = result.k, result.n_rejected
+                self.measures[name] = np.full(len(self.reject), np.nan)
+            self.measures[name][positions] = values
+        self.k[members] = result.k
         if isinstance(result.theta, tuple):
             tested = members[self.k[members] > 0].tolist()
             self._unequal_thetas.update(dict.fromkeys(tested, result.theta))

@@ -1,10 +1,13 @@
 """`--gate` and `--weight`: a file's families under one alpha."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import click
+import numpy as np
 
 from butables.cli.report.content import Report
 from butables.readers.layout.names import matches, quote
@@ -70,26 +73,19 @@ class Gates:
         places, decisions = self.places(report.families.names), report.decisions
         results = {name: decisions.family(family) for name, family in places.items()}
         if lacking := [name for name, result in results.items() if result is None]:
-            raise ValueError(
-                f"{self.flag} needs an arm in every family, and {quoted(lacking)} lacks one"
-            )
+            raise ValueError(f"{self.flag} needs an arm in each family; {lacking[0]!r} lacks one")
         strategy = gatekeep(results, weights=self.weights)
         for name, family in places.items():
-            outcome, positions = strategy[name], report.families.positions(family)
-            decisions.keep_outcome(positions, outcome)
-            decisions.n_rejected[family] = outcome.reject.sum()
+            decisions.keep_outcome(np.array([family]), strategy[name])
         levels = {family: strategy[name].level for name, family in places.items()}
-        if decisions.intervals or "low" in decisions.measures:
+        if report.intervals or "low" in decisions.measures:
             report.remarks.append(OWN_FIGURES)
         return replace(report, strategy=strategy, levels=levels, weights=self.weights)
 
 
 def _read_weight(text: str) -> tuple[str, float]:
     name, equals, share = text.rpartition("=")
-    top, slash, bottom = share.partition("/")
-    try:
+    with suppress(ValueError, ArithmeticError):
         if equals:
-            return name, float(top) / (float(bottom) if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        pass
+            return name, float(Fraction(share))
     raise click.UsageError(f"--weight {quote(text)} is not NAME=SHARE, as in pain=0.5 or pain=1/3.")

@@ -1,23 +1,21 @@
 """`--intervals`: the columns that the results table adds, kept for all the families of a file."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from butables.api.results.cells import COLUMNS, COUNTED, FLAGS, footnotes
+from butables.api.results.control_result import ControlResult
 from butables.api.results.intervals import IntervalKind, disagreeing
 from butables.readers.families import FileFamilies
 from butables.support.types import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from butables.api.results.control_result import ControlResult
 
 
 class IntervalColumns:
     """Arms' columns go by position and the controls' by family, with NaN where there is none."""
 
-    def __init__(self, families: FileFamilies, which: str, *, ratio: bool) -> None:
+    def __init__(self, families: FileFamilies, which: str, ratio: bool) -> None:
         self._families, self.which, self.ratio = families, which, ratio
         size, count = len(families.order), len(families)
         self._arms: dict[str, Floats] = defaultdict(lambda: np.full(size, np.nan))
@@ -25,18 +23,15 @@ class IntervalColumns:
         self.kinds: dict[int, IntervalKind] = {}  # by family
         self._null = np.nan  # which the families share, as they do the margin
 
-    def keep(self, members: Ints, positions: Ints, result: "ControlResult") -> None:
+    def keep(self, members: Ints, result: ControlResult) -> None:
         found = result._intervals(simultaneous=self.which == "simultaneous", ratio=self.ratio)
+        positions = self._families.starts[members, None] + np.arange(found.low.shape[1])
         self.kinds.update(dict.fromkeys(members.tolist(), found.kind))
         for name, groups in result._group_columns().items():
             self._controls[name][members] = groups[:, 0]
-            self._arms[name][positions] = groups[:, 1:].ravel()
-        for name, values in (
-            ("estimate", found.estimate),
-            ("low", found.low),
-            ("high", found.high),
-        ):
-            self._arms[name][positions] = values.ravel()
+            self._arms[name][positions] = groups[:, 1:]
+        for name in ("estimate", "low", "high"):
+            self._arms[name][positions] = found._asdict()[name]
         self._null = found.kind.null
 
     def arms(self, positions: Ints, reject: Bools) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from butables.api.results.cells import short
 from butables.api.results.result import Result
 
 
-def design_words(method: str, decided: Procedure | Result) -> str:
+def design_words(method: str, decided: Procedure | Result, alternative: str | None) -> str:
     parts = [f"Method {method}", f"alpha {short(decided.alpha, 12)}"]
-    if alternative := getattr(decided, "alternative", None):
+    if alternative:
         parts += [alternative, f"table {decided.table_id}"] if decided.table_id else [alternative]
     elif decided.design:
         parts += [decided.design.objective_words, f"table {decided.table_id}"]

@@ -25,7 +25,7 @@ def test_a_closed_gate_stops_the_families_behind_it():
     expected = {"pain": [0.03, 0.03], "sleep": [0.03, 0.3], "mood": [0.3, 0.3]}
     assert by_name(found, "adjusted") == expected
     assert by_name(found, "n_rejected") == {"pain": 2, "sleep": 1, "mood": 0}
-    assert found["strategy"] == {"families": list(expected), "weights": None, "n_rejected": 3}
+    assert found["strategy"] == {"families": list(expected), "weights": None}
 
 
 def test_a_wholly_rejected_family_passes_its_weight_on():

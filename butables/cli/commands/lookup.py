@@ -79,7 +79,7 @@ def _levels(procedure: Procedure) -> list[tuple[int, float, float]]:
 def _lines(procedure: Procedure, facts: dict[str, Any]) -> list[str]:
     point = (name for name in ("theta", "rho", "df") if facts.get(name) is not None)
     lines = [
-        design_words("bu", procedure),
+        design_words("bu", procedure, facts.get("alternative")),
         f"Assumes {printable(procedure.assumption)}.",
         "",
         ", ".join([f"K = {procedure.k}", *(f"{name} {short(facts[name], 6)}" for name in point)]),

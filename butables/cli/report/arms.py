@@ -1,6 +1,6 @@
 """Running the chosen method on a file's experiments."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -24,7 +24,7 @@ from butables.readers.sheet import Sheet
 from butables.readers.text_buffer import Texts
 from butables.support.types import Ints
 
-_MEASURES = ("estimate", "standard_error", "interval", "statistic", "df", "p", "assumption")
+_MEASURES = ("estimate", "standard_error", "interval", "statistic", "df", "p")
 
 
 def arms_report(
@@ -49,31 +49,39 @@ def arms_report(
     view.check_families(families)
     tests = [ExperimentTests(part, request) for part in parts]
     batches = [members + first for first, part in enumerate(parts) for members in part.batches()]
-    remarks: dict[str, None] = {}
+    intervals = IntervalColumns(families, view.intervals, view.ratio) if view.intervals else None
+    samples: dict[int, ControlResult] = {}  # one result of each part, for its kind of test
 
     def decide(members: Ints, method: str) -> ControlResult | None:
-        part, column = (members[0], names[members[0]]) if names and len(parts) > 1 else (0, None)
-        if (result := tests[part].decide(members - part, method)) is not None:
-            remarks.update(dict.fromkeys(_remarks(result, column, view)))
+        part = int(members[0]) if len(parts) > 1 else 0
+        if (result := tests[part].decide(members - part, method)) and method == request.method:
+            samples[part] = result
+            if intervals:
+                intervals.keep(members, result)
         return result
 
     decider = Decider(families, decide, lambda _: batches)
-    intervals = (
-        IntervalColumns(families, view.intervals, ratio=view.ratio) if view.intervals else None
-    )
-    report = make_report(decider, request.method, CONTROL, _MEASURES, view, intervals)
+    report = make_report(decider, request.method, CONTROL, _MEASURES, view)
     warnings = [warning for each in tests for warning in each.warnings()]
     if not report.decisions.k.any():
         raise ValueError("no family can be tested; " + warnings[0])
     notes += warnings
-    control, margin = parts[0].groups[0], request.margin
-    return replace(report, columns=columns, control=control, margin=margin, remarks=list(remarks))
-
-
-def _remarks(result: ControlResult, column: str | None, view: View) -> Iterator[str]:
-    if view.format == "text" and view.explain and not view.gates:
-        return  # the explanation has them
-    if (basis := result._statistics.basis).is_binary:
-        yield ("" if column is None else f"Column {quote(column)}: ") + binary_note(basis)
-    if result._signs_may_differ and not (view.intervals and view.format == "text"):
-        yield ARCSINE_NOTE
+    remarks = []
+    if view.format != "text" or not view.explain or view.gates:  # else the explanations have them
+        for part, result in samples.items():
+            basis = result._statistics.basis
+            column = f"Column {quote(names[part])}: " if names and len(parts) > 1 else ""
+            remarks += [column + binary_note(basis)] if basis.is_binary else []
+        shows_statistics = view.format != "text" or not intervals
+        if shows_statistics and any(result._signs_may_differ for result in samples.values()):
+            remarks.append(ARCSINE_NOTE)
+    assumptions = dict.fromkeys(result.assumption for result in samples.values())
+    return replace(
+        report,
+        assumption="; or, in other families, ".join(assumptions),
+        control=parts[0].groups[0],
+        columns=columns,
+        margin=request.margin,
+        remarks=remarks,
+        intervals=intervals,
+    )

@@ -124,7 +124,7 @@ def _last_columns(report: Report, positions: Ints, family: Ints, decimal: str) -
         for method, decisions in _methods(report):
             flags = list(map(str, decisions.is_bound[positions].tolist()))
             yield from _by_column(report.families, method, {"adjusted_is_bound": flags})
-    intervals = report.decisions.intervals
+    intervals = report.intervals
     columns = intervals.plain_arms(positions, report.decisions.reject) if intervals else {}
     for name, values in (columns | report.last_facts(family.tolist())).items():
         yield name, [format_cell(value, decimal) for value in values]

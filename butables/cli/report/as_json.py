@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +21,6 @@ from butables.cli.report.content import (
 from butables.readers.progress import Progress
 from butables.readers.text_buffer import Texts
 from butables.support.types import Ints
-
-if TYPE_CHECKING:
-    from butables.api.strategy.strategy import Strategy
 
 # What a list is made of: an array by position, the labels, or None for whether each was tested.
 Values = NDArray[Any] | Texts | None
@@ -45,21 +42,21 @@ def json_chunks(report: Report, progress: Progress, last: dict[str, Any]) -> Ite
     if "statistic" in report.decisions.measures:
         head["correlation_is_estimated"] = report.correlation_is_estimated
     if report.remarks:
-        last = {**last, "remarks": report.remarks}
+        last["remarks"] = report.remarks
     if report.strategy:
-        last = {**last, "strategy": _strategy(report, report.strategy)}
+        last["strategy"] = {"families": list(report.strategy), "weights": report.weights}
+        if report.explain:
+            last["strategy"]["explanation"] = report.strategy.explain()
     yield to_json(head).removesuffix("}") + ', "families": [\n'
     blocks = list(report.families.blocks(BLOCK_VALUES))
     for block in progress(blocks, len(blocks), "Writing"):
-        if block.start > 0:
-            yield ",\n"
         if len(report.families.positions(block.start, block.stop)) <= LONGEST_BLOCK:
-            yield ",\n".join(map(_encode, _records(report, block, partial(_cut, report, block))))
+            records = _records(report, block, partial(_cut, report, block))
+            yield (",\n" if block.start else "") + ",\n".join(map(_encode, records))
             continue
         records = _records(report, block, partial(_in_pieces, report, block))
-        for index, record in enumerate(records):
-            if index:
-                yield ",\n"
+        for family, record in zip(block, records, strict=True):
+            yield ",\n" if family else ""
             yield from _streamed(record)
     yield f"\n], {to_json(last).removeprefix('{')}\n" if last else "\n]}\n"
 
@@ -67,16 +64,8 @@ def json_chunks(report: Report, progress: Progress, last: dict[str, Any]) -> Ite
 def _design(report: Report, decisions: Decisions) -> dict[str, Any]:
     own = ("alternative",) if report.of_arms else ("objective", "prior")
     settings = {name: getattr(decisions.design, name) for name in ("alpha", *own, "table_id")}
-    return {"method": decisions.method, **settings, "assumption": decisions.assumption}
-
-
-def _strategy(report: Report, strategy: "Strategy") -> dict[str, Any]:
-    facts = {
-        "families": list(strategy),
-        "weights": report.weights,
-        "n_rejected": strategy.n_rejected,
-    }
-    return {**facts, "explanation": strategy.explain()} if report.explain else facts
+    assumption = report.assumption if report.of_arms else decisions.design.assumption
+    return {"method": decisions.method, **settings, "assumption": assumption}
 
 
 def _cut(report: Report, block: range, values: Values) -> Iterator[list[Any]]:
@@ -135,8 +124,8 @@ def _records(
         keys["explanation"] = map(report.explanation, block)
     if chosen.is_auto:
         keys["method"] = map(chosen.choice, block)
-    if chosen.intervals:
-        each = [chosen.intervals.plain_arms(families.positions(f), chosen.reject) for f in block]
+    if report.intervals:
+        each = [report.intervals.plain_arms(families.positions(f), chosen.reject) for f in block]
         keys |= {name: [plain(arms[name]) for arms in each] for name in each[0]}
     return _zipped(keys | report.last_facts(list(block)))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from butables.api.results.cells import BEYOND_NOTE, short, text_columns
+from butables.api.results.cells import BEYOND_NOTE, adjusted_cells, short, text_columns
 from butables.cli.decisions import Decisions
 from butables.cli.report.content import (
     BLOCK_VALUES,
@@ -26,8 +26,7 @@ _MOST_NAMED = 12
 
 
 def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
-    assumption = printable(report.decisions.assumption)
-    yield f"{title_line(report)}\nAssumes {assumption}.\n"
+    yield f"{title_line(report)}\nAssumes {printable(report.assumption)}.\n"
     if report.of_arms:
         named = (f"{option} {_listed(name)}" for option, name in report.columns.items())
         yield f"Columns: {', '.join(named)}.\n"
@@ -45,7 +44,7 @@ def text_chunks(report: Report, progress: Progress) -> Iterator[str]:
         yield "The correlations were estimated from the data, so the error rate is approximate.\n"
     # A block's tables are aligned together, but each experiment has a scale of its own.
     blocks = list(report.families.blocks(1 if report.of_arms else BLOCK_VALUES))
-    if report.levels or report.decisions.intervals:
+    if report.levels or report.intervals:
         blocks = [range(one, one + 1) for one in report.levels or range(len(report.families))]
     for block in progress(blocks, len(blocks), "Writing"):
         lines = _block_lines(report, block)
@@ -59,7 +58,8 @@ def title_line(report: Report) -> str:
     method = decisions.method
     if decisions.is_auto:
         method += " (chosen for each family)" if method == AUTO else " (chosen by auto)"
-    title = design_words(method, decisions.design)
+    alternative = decisions.design.alternative if "statistic" in decisions.measures else None
+    title = design_words(method, decisions.design, alternative)
     return f"{title}, margin {short(report.margin, 12)}" if report.margin else title
 
 
@@ -84,9 +84,9 @@ def totals(report: Report) -> str:
 
 def _block_lines(report: Report, block: range) -> Iterator[str]:
     families = report.families
-    if report.explain and not (report.compared or report.strategy or report.decisions.intervals):
+    if report.explain and not (report.compared or report.strategy or report.intervals):
         for family in block:
-            yield from ("", heading(report, family), report.explanation(family))
+            yield from ("", _heading(report, family), report.explanation(family))
         return
     positions = families.positions(block.start, block.stop)
     if len(positions) > LONGEST_BLOCK:
@@ -98,17 +98,17 @@ def _block_lines(report: Report, block: range) -> Iterator[str]:
         f"H{number}" for size in np.diff(edges).tolist() for number in range(1, size + 1)
     ]
     header, *rows = _table(report, block.start, positions, labels)
-    if report.decisions.intervals:  # the block is one family, under a row for its control
+    if report.intervals:  # the block is one family, under a row for its control
         edges[1] += 1
     for family, start, stop in zip(block, edges, edges[1:], strict=False):
-        yield from ("", heading(report, family), header, *rows[start:stop])
+        yield from ("", _heading(report, family), header, *rows[start:stop])
         if report.explain and not report.strategy:
             yield from ("", report.explanation(family))
 
 
 def _long_family_lines(report: Report, family: int) -> Iterator[str]:
     """Each piece is aligned by itself."""
-    yield from ("", heading(report, family))
+    yield from ("", _heading(report, family))
     for index, piece in enumerate(pieces(report.families.positions(family))):
         numbers = range(index * LONGEST_BLOCK + 1, index * LONGEST_BLOCK + len(piece) + 1)
         labels = report.families.labels_at(piece) or [f"H{number}" for number in numbers]
@@ -119,20 +119,14 @@ def _long_family_lines(report: Report, family: int) -> Iterator[str]:
 
 def _table(report: Report, family: int, positions: Ints, labels: list[str]) -> list[str]:
     """`positions` start in `family`, and with intervals are all its own."""
-    decisions, design, kind = report.decisions, report.decisions.design, None
+    design, kind = report.decisions.design, None
     columns, is_control = _numbers(report, positions), None
-    if intervals := decisions.intervals:
+    if intervals := report.intervals:
         kind, labels = intervals.kinds.get(family), [str(report.control), *labels]
         columns = intervals.under_control(family, columns)
         is_control = np.arange(len(labels)) == 0
-    table = text_columns(
-        columns,
-        design.alpha,
-        design.largest_alpha,
-        exact_bounds=report.exact_bounds,
-        kind=kind,
-        is_control=is_control,
-    )
+    alphas, bounds = (design.alpha, design.largest_alpha), report.exact_bounds
+    table = text_columns(columns, *alphas, exact_bounds=bounds, kind=kind, is_control=is_control)
     for method, compared in report.compared.items():
         blank = ["-"] if intervals else []
         table.append([method, *blank, *_compared_cells(report, compared, positions)])
@@ -143,20 +137,23 @@ def _numbers(report: Report, positions: Ints) -> dict[str, Any]:
     """The chosen method's columns. In a comparison its decisions stand beside the others'."""
     decisions = report.decisions
     columns = {name: values[positions] for name, values in decisions.measures.items()}
-    if decisions.intervals:
-        columns = {**decisions.intervals.arms(positions, decisions.reject), "p": columns["p"]}
+    if report.intervals:
+        columns = {**report.intervals.arms(positions, decisions.reject), "p": columns["p"]}
     if decisions.adjusted is not None and not report.compared:
         columns["adjusted"] = decisions.adjusted[positions]
         columns["adjusted_is_bound"] = decisions.is_bound[positions]
-    if decisions.intervals or not report.compared:
+    if report.intervals or not report.compared:
         columns["reject"] = decisions.reject[positions]
     return columns
 
 
-def heading(report: Report, family: int) -> str:
-    decisions, names = report.decisions, report.families.names
-    theta = decisions.theta(family)
-    effect = ""
+def _heading(report: Report, family: int) -> str:
+    names, facts = report.families.names, family_facts(report, family)
+    return facts if names is None else f"Family {printable(names[family])}: {facts}"
+
+
+def family_facts(report: Report, family: int) -> str:
+    decisions, theta, effect = report.decisions, report.decisions.theta(family), ""
     if report.control is not None:
         effect = f" against {printable(report.control)}"
         if df := decisions.df(family):
@@ -170,24 +167,25 @@ def heading(report: Report, family: int) -> str:
     if report.levels:
         level = report.levels[family]
         effect += f", level {short(level)}" if level else ", not reached"
-    name = "" if names is None else f"Family {printable(names[family])}: "
     if report.of_arms and not decisions.k[family]:
-        return f"{name}not tested"
-    return f"{name}K = {decisions.k[family]}{effect}, {decisions.n_rejected[family]} rejected"
+        return "not tested"
+    return f"K = {decisions.k[family]}{effect}, {decisions.n_rejected[family]} rejected"
 
 
 def _compared_cells(report: Report, decisions: Decisions, positions: Ints) -> list[str]:
     if decisions.adjusted is None:
         return report.verdicts(decisions, positions)
     gap = "-" if report.of_arms else "not tested"
-    cells = report.adjusted_cells(decisions, positions, gap)
+    values = decisions.adjusted[positions], decisions.is_bound[positions]
+    alphas = decisions.design.alpha, decisions.design.largest_alpha
+    cells = adjusted_cells(*values, *alphas, gap=gap, exact_bounds=report.exact_bounds)
     reject = decisions.reject[positions].tolist()
     return [f"{cell}*" if starred else cell for cell, starred in zip(cells, reject, strict=True)]
 
 
 def _closing_lines(report: Report) -> Iterator[str]:
     lines = list(map(printable, report.remarks))
-    if intervals := report.decisions.intervals:
+    if intervals := report.intervals:
         lines[:0] = intervals.footnotes(report.decisions.reject)
     if "low" in report.decisions.measures and not report.of_arms:
         lines.append("low and high are simultaneous confidence limits, in standard errors.")

@@ -22,7 +22,6 @@ from butables.support.types import Ints
 
 if TYPE_CHECKING:
     from butables.cli.correlation import Correlation
-    from butables.cli.intervals import IntervalColumns
 
 
 def values_report(families: FileFamilies, options: dict[str, Any], view: View) -> Report:
@@ -97,14 +96,9 @@ def _decider(
 
 
 def make_report(
-    decider: Decider,
-    chosen: str,
-    kind: str,
-    measures: Sequence[str],
-    view: View,
-    intervals: "IntervalColumns | None" = None,
+    decider: Decider, chosen: str, kind: str, measures: Sequence[str], view: View
 ) -> Report:
-    decisions = Decisions(decider, chosen, measures, adjust=view.adjust, intervals=intervals)
+    decisions = Decisions(decider, chosen, measures, adjust=view.adjust)
     notes = decider.families.notes
     compared = {decisions.method: decisions} if view.compare else {}
     for method in compared_for(kind):
@@ -113,4 +107,6 @@ def make_report(
                 compared[method] = Decisions(decider, method, (), adjust=view.adjust)
             except ValueError as error:  # the chosen method took the data, so this one is at fault
                 notes.append(f"{method} is left out of the comparison: " + message_of(error))
-    return Report(decider.families, decisions, compared, notes, view.explain)
+    return Report(
+        decider.families, decisions, compared, notes, view.explain, decisions.design.assumption
+    )

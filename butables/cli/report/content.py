@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from butables.api.results import cells
+from butables.api.results.cells import verdict_cells
 from butables.cli.decisions import Decisions
 from butables.cli.flags import spelled
 from butables.readers.families import FileFamilies
@@ -14,6 +14,7 @@ from butables.support.types import Bools, Ints
 
 if TYPE_CHECKING:
     from butables.api.strategy.strategy import Strategy
+    from butables.cli.intervals import IntervalColumns
 
 BLOCK_VALUES = 20_000
 # A longer run of whole families is written in pieces, to keep the memory down.
@@ -33,6 +34,7 @@ class Report:
     compared: dict[str, Decisions]
     notes: list[str]
     explain: bool
+    assumption: str
     control: str | None = None  # if the hypotheses are arms against one
     columns: Mapping[str, Any] = field(default_factory=dict)  # of arms: what each option named
     margin: float = 0
@@ -40,6 +42,7 @@ class Report:
     has_theta_prior: bool = False
     exact_bounds: frozenset[float] = frozenset()  # alphas, which need no rounding up
     remarks: list[str] = field(default_factory=list)  # on how to read the results; not warnings
+    intervals: "IntervalColumns | None" = None
     strategy: "Strategy | None" = None  # whose decisions are then those in `decisions`
     levels: Mapping[int, float] = field(default_factory=dict)  # by family, in the strategy's order
     weights: tuple[float, ...] | None = None  # in that order too
@@ -51,7 +54,8 @@ class Report:
     @property
     def correlation_is_estimated(self) -> bool | None:
         """None for p-values, and where it was not stated."""
-        return getattr(self.decisions.design, "correlation_is_estimated", None)
+        is_signed = "statistic" in self.decisions.measures
+        return self.decisions.design.correlation_is_estimated if is_signed else None
 
     def facts(self, families: list[int]) -> dict[str, list[Any]]:
         """The columns that hold one value for each of these families."""
@@ -63,8 +67,7 @@ class Report:
 
     def last_facts(self, families: list[int]) -> dict[str, list[Any]]:
         """Like `facts`, for the columns that an option adds at the end."""
-        intervals = self.decisions.intervals
-        facts = intervals.plain_families(families) if intervals else {}
+        facts = self.intervals.plain_families(families) if self.intervals else {}
         if self.levels:
             facts["level"] = [self.levels[family] for family in families]
         return facts
@@ -74,24 +77,13 @@ class Report:
         return is_gap
 
     def verdicts(self, decisions: Decisions, positions: Ints) -> list[str]:
-        return cells.verdict_cells(decisions.reject[positions], self.is_gap(positions))
+        return verdict_cells(decisions.reject[positions], self.is_gap(positions))
 
     def explanation(self, family: int) -> str:
         if self.of_arms and not self.decisions.k[family]:
             return "No arm of this family could be tested."
         labels = self.families.labels_at(self.families.positions(family))
         return spelled(self.decisions.family(family)._explained(labels))
-
-    def adjusted_cells(self, decisions: Decisions, positions: Ints, gap: str) -> list[str]:
-        assert decisions.adjusted is not None
-        return cells.adjusted_cells(
-            decisions.adjusted[positions],
-            decisions.is_bound[positions],
-            decisions.design.alpha,
-            decisions.design.largest_alpha,
-            gap=gap,
-            exact_bounds=self.exact_bounds,
-        )
 
 
 def pieces(positions: Ints) -> list[Ints]:

@@ -134,7 +134,7 @@ def test_a_panel_for_each_family(tmp_path):
     path = tmp_path / "figure.svg"
     run("apply", "-", "--rows", "--nan-policy", "omit", "--plot", path, stdin=text)
     assert path.read_text().count('id="axes_') == 2
-    assert "Family $x_{: K = 2" in path.read_text()
+    assert "Family $x_{, K = 2, θ" in path.read_text("utf-8")
 
 
 def test_plot_refusals(data, tmp_path, monkeypatch):
