@@ -94,7 +94,7 @@ def public_name(name: str) -> Any:
 
 
 class ByDesignName(dict[str, Value]):
-    """Also answers to a design's name without its null model, as commit 5f435ce spelled it."""
+    """Also answers to a design's name without its null model, as version 1.0.0 first spelled it."""
 
     def __missing__(self, name: str) -> Value:
         for full_name, value in self.items():

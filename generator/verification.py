@@ -5,16 +5,17 @@ from dataclasses import replace
 from butables.design.checks import count_within
 from butables.design.nulls import Sampler
 from butables.storage.audit_summary import AuditSummary
-from butables.storage.misfit_margin import MARGINS, serves_any_matrix
+from butables.storage.misfit_margin import MARGINS, UPPER_MARGINS
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
-from butables.storage.table import Entry, Table
+from butables.storage.table import UPPER_NAME, Entry, Table, is_shipped_control, load_table
+from butables.storage.upper_range import check_continues_shipped, continued_ids
 from butables.support.messages import named
 
 from .audit.every_subset import audit_subsets
 from .audit.probes import FRESH_AUDIT, audit, summary_of
 from .control.audit import audit_control, audit_matrices
-from .control.box import sides_of
+from .control.box import Continuation, sides_of
 from .run.runner import Run, check_workers, open_runner
 from .sizes.measure import Meter
 from .sizes.points import Scramble, Stream
@@ -42,15 +43,20 @@ def audit_table(
             )
         if sampler is not None and not entry.design.null.needs_sampler:
             raise ValueError(f"{table.path} was not calibrated on a sampler")
+    designs, margins = table.designs, MARGINS if is_shipped_control(table) else None
+    if continued_ids(table):
+        check_continues_shipped(table)
+        designs = {name: Continuation.of_shipped(entry) for name, entry in designs.items()}
+        margins = UPPER_MARGINS if table.table_id == load_table(None, UPPER_NAME).table_id else None
     with open_runner(workers=workers, progress=progress, has_sampler=sampler is not None) as run:
         audits = {
             name: _audit(replace(e, design=e.design.with_sampler(sampler)), seed, run, effort)
-            for name, e in table.designs.items()
+            for name, e in designs.items()
         }
-        if serves_any_matrix(table):
-            for name, entry in table.designs.items():
+        if margins:
+            for name, entry in designs.items():
                 assert isinstance(entry, Surface)
-                margin = MARGINS[sides_of(entry)]
+                margin = margins[sides_of(entry)]
                 audits[f"{name}-any-matrix"] = audit_matrices(entry, margin, seed, run, effort)
     return audits
 

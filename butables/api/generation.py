@@ -78,7 +78,7 @@ def generate(
     alpha : float or (low, high), default (0.001, 0.25)
         The family-wise error rates to cover.
     theta : float or (low, high), default (-6, -1)
-        The design effects to cover, in standard errors, of either sign.
+        The target effects to cover, in standard errors, of either sign.
     power : float, optional
         In place of `theta`: the effect at which Bonferroni has this power at `k_max`.
     objective : {"mix", "single", "avg"} or a sequence of them, default "mix"
@@ -203,7 +203,17 @@ def generate(
 
 @dataclass(frozen=True)
 class Verification:
-    """A fresh audit of each design in an intact table. `seed` repeats it."""
+    """A fresh audit of each design in an intact table.
+
+    Attributes
+    ----------
+    path, table_id : str
+        The table that was audited.
+    seed : int
+        Repeats this audit, if it is given to `verify`.
+    audits : dict of AuditSummary
+        A summary for each design, by name.
+    """
 
     path: str
     table_id: str
@@ -222,13 +232,14 @@ def verify(
     tables: TablePath | None = None,
     *,
     control: bool = False,
+    upper: bool = False,
     effort: float = 1.0,
     seed: int | None = None,
     sampler: Sampler | None = None,
     workers: int | None = None,
     progress: bool = False,
 ) -> Verification:
-    """Check a table's integrity, then measure its sizes at fresh points.
+    """Check a table's integrity, then measure its local error rates at fresh points.
 
     Needs the [generator] extra.
 
@@ -238,6 +249,8 @@ def verify(
         A generated table; by default the shipped one for p-values.
     control : bool, default False
         In place of `tables`: the shipped table for arms that share a control.
+    upper : bool, default False
+        In place of `tables`: the upper range of that table, for adjusted p-values above 0.25.
     effort : float, default 1
         Scales the number of points; above 0, up to 1000.
     seed : int, optional
@@ -252,9 +265,9 @@ def verify(
     Returns
     -------
     Verification
-        Its `passed` is false if a size may exceed alpha. It also has `path`, `table_id`, `seed`,
-        and `audits`, a summary for each design by name. In the shipped control table each design
-        has a second, whose name ends in -any-matrix, for what `apply_estimates` serves.
+        Its `passed` is false if a rate may exceed alpha. It also has `path`, `table_id`, `seed`,
+        and `audits`, a summary for each design by name. In the shipped control table and its
+        upper range each design has a second, whose name ends in -any-matrix, for other matrices.
 
     Raises
     ------
@@ -280,7 +293,7 @@ def verify(
     >>> outcome.passed, list(outcome.audits)
     (True, ['bu-mix-0.5'])
     """
-    table = read_table(chosen_path(tables, control))
+    table = read_table(chosen_path(tables, control, upper))
     seed = secrets.randbits(32) if seed is None else seed
     audits = _generator.audit_table(
         table, seed=seed, effort=effort, sampler=sampler, workers=workers, progress=progress

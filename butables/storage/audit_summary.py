@@ -6,15 +6,28 @@ from dataclasses import asdict, dataclass
 
 @dataclass(frozen=True)
 class AuditSummary:
-    """An audit's estimates of sizes, or chances of a false rejection, as multiples of alpha."""
+    """An audit's estimates of local error rates, as multiples of alpha.
+
+    Attributes
+    ----------
+    points : int
+        The number of estimates.
+    lowest, highest : float
+        The extremes among them.
+    highest_bound : float
+        The largest estimate plus four standard errors. The audit passes if this is at most 1.
+    median_error, largest_error : float
+        Of their standard errors.
+    lowest_core, lowest_near_core : float or None
+        The lowest estimate in the core, and near it. None if no point lies there.
+    """
 
     points: int
     lowest: float
     highest: float
-    highest_bound: float  # the largest estimate + 4 standard errors
+    highest_bound: float
     median_error: float
     largest_error: float
-    # The lowest size where the tables promise to waste little; None if no point lies there.
     lowest_core: float | None = None
     lowest_near_core: float | None = None
 

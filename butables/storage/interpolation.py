@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -29,15 +30,17 @@ def stencil(nodes: Sequence[float], x: float, points: int) -> tuple[slice, list[
 def stencils(nodes: Floats, x: Floats, points: int) -> tuple[Ints, Floats]:
     """`stencil` for many x: node indices and weights, both of shape (points, len(x))."""
     points = min(points, len(nodes))
-    start = np.clip(np.searchsorted(nodes, x, "right") - points // 2, 0, len(nodes) - points)
+    start = nodes[points // 2 : len(nodes) - (points + 1) // 2].searchsorted(x, "right")
     index = start + np.arange(points)[:, None]
     near = nodes[index]
-    weights = np.ones(near.shape)
-    for i in range(points):
-        for j in range(points):
-            if i != j:
-                weights[i] *= (x - near[j]) / (near[i] - near[j])
-    return index, weights
+    others = near[_others(points)]
+    return index, ((x - others) / (near[:, None] - others)).prod(axis=1)
+
+
+@cache
+def _others(points: int) -> Ints:
+    """A row for each of the points, which lists the rest."""
+    return np.array([[j for j in range(points) if j != i] for i in range(points)], np.intp)
 
 
 def weight_matrix(nodes: Floats, x: Floats, points: int) -> Floats:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from butables.storage.surface import Surface
-from butables.storage.table import CONTROL_NAME, Table, load_table
 from butables.support.types import Floats
+
+# That of the most negative matrices in range. More needs positive correlations, which offset it.
+MOST_NEGATIVITY = 0.75
 
 
 class MisfitMargin(NamedTuple):
@@ -18,17 +20,20 @@ class MisfitMargin(NamedTuple):
 
     at_lowest_alpha: float
     at_highest_alpha: float
+    # Likewise for each unit of negativity. One-sided tests that are negatively correlated take
+    # turns to look good, which is harmless only while alpha is small.
+    for_negativity: tuple[float, float] = (0.0, 0.0)
 
-    def rises(self, surface: Surface, residuals: Floats) -> Floats:
+    def rises(self, surface: Surface, residuals: Floats, negativities: Floats) -> Floats:
         """Indexed [subset, alpha node]."""
         positions = surface.axes[0].positions
-        return np.outer(residuals, np.interp(positions, (positions[0], positions[-1]), self))
+        ends = positions[0], positions[-1]
+        rises = np.outer(residuals, np.interp(positions, ends, self[:2]))
+        counted = np.minimum(negativities, MOST_NEGATIVITY)
+        return rises + np.outer(counted, np.interp(positions, ends, self.for_negativity))
 
 
-# By number of sides. `butables verify --control` checks them.
+# By number of sides. They were set with the shipped thresholds, and serve no others.
+# `butables verify --control` checks the first, and `butables verify --upper` the second.
 MARGINS = {1: MisfitMargin(0.9, 0.1), 2: MisfitMargin(1.6, 0.1)}
-
-
-def serves_any_matrix(table: Table) -> bool:
-    """The margin was set, and audited, with the shipped thresholds alone."""
-    return table.table_id == load_table(None, CONTROL_NAME).table_id
+UPPER_MARGINS = {1: MisfitMargin(0.1, 0.1, (0.1, 1.5)), 2: MisfitMargin(0.1, 0.1)}

@@ -1,8 +1,7 @@
 """The thresholds of every subset of some tests, read from a shared control's surface."""
 
 import math
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -32,25 +31,31 @@ class SubsetCurves:
         df: float | Floats,
         rises: Floats | None = None,
     ) -> None:
-        self._axis, _, rho_axis, _ = surface.axes
-        self._shape = correlations.shape
-        rhos = np.clip(correlations, rho_axis.nodes[0], rho_axis.nodes[-1])
-        sizes = np.array([subset.bit_count() for subset in range(len(rhos))])
+        rho_axis = surface.axes[2]
+        rhos = correlations.clip(rho_axis.nodes[0], rho_axis.nodes[-1]).ravel()
+        self._shape, self._df = correlations.shape, df
+        self._rho_weights = [
+            rho_axis.weights(rhos, points).reshape(len(correlations), -1, len(rho_axis.nodes))
+            for points in (CUBIC, LINEAR)
+        ]
+        self._read(surface, rises)
 
-        def by_subset(values: Floats, points: int) -> Floats:
-            weights = rho_axis.weights(rhos.ravel(), points).reshape(len(rhos), -1, values.shape[2])
+    def _read(self, surface: Surface, rises: Floats | None) -> None:
+        self._axis, k = surface.axes[0], self._shape[0].bit_length() - 1
+        sizes, by_size = _subset_sizes(k)
+
+        def by_subset(values: Floats, weights: Floats) -> Floats:
             if len(values) == 1:
                 read: Floats = (weights.swapaxes(0, 1) @ values[0]).swapaxes(0, 1)
                 return read
             read = np.zeros((*weights.shape[:2], len(self._axis.nodes)))
-            for size, at_size in enumerate(values, 2):
-                own = sizes == size
+            for own, at_size in zip(by_size[2:], values, strict=True):
                 read[own] = (weights[own].swapaxes(0, 1) @ at_size).swapaxes(0, 1)
             return read
 
         # Both are indexed [subset, family, alpha node].
-        logs, margin = _at_df(surface, df, max(sizes[-1] - 1, 1))
-        self._logs, self._margin = by_subset(logs, CUBIC), by_subset(margin, LINEAR)
+        at_df = _at_df(surface, self._df, max(k - 1, 1))
+        self._logs, self._margin = map(by_subset, at_df, self._rho_weights)
         self._logs += (sizes[:, None, None] - 1) * math.log1p(-surface.design.weight)
         if rises is not None:
             self._margin += rises[:, None]
@@ -63,10 +68,6 @@ class SubsetCurves:
         thresholds: Floats = np.exp(logs).reshape(self._shape)
         return thresholds
 
-    @cached_property
-    def last_thresholds(self) -> Floats:
-        return self.thresholds(float(self._axis.nodes[-1]))
-
     def alpha_reached(self, subsets: Ints, scores: Floats) -> Floats:
         """The alpha at which each score, indexed [subset, any, family], meets its threshold.
 
@@ -76,21 +77,24 @@ class SubsetCurves:
 
         with np.errstate(divide="ignore"):
             logs = np.log(scores)
-        positions, families = np.array(self._axis.positions), self._logs.shape[1]
-        unmet = (self._at_nodes[subsets[:, None]] >= logs[..., None]).sum(axis=-1)
-        alphas = np.where(unmet == 0, self._axis.nodes[0], 1.0)
-        inside = (unmet > 0) & (unmet < len(positions))
-        if inside.any():
-            cell = unmet[inside] - 1
-            curves = subsets[:, None, None] * families + np.arange(families)
-            a, b, c, d = self._cubics[:, cell, np.broadcast_to(curves, logs.shape)[inside]]
+        (lowest, positions), families = self._alphas, self._logs.shape[1]
+        unmet = (self._at_nodes[subsets, None] >= logs[..., None]).sum(axis=-1)
+        alphas = np.where(unmet == 0, lowest, 1.0)
+        inside = ((unmet > 0) & (unmet < len(positions))).nonzero()
+        if (cell := unmet[inside] - 1).size:
+            a, b, c, d = self._cubics_in(cell, subsets[inside[0]] * families + inside[2] % families)
             d -= logs[inside]
-            u = -d / (a + b + c)
+            u, slope_a, slope_b = -d / (a + b + c), 3 * a, 2 * b
             for _ in range(_NEWTON_STEPS):
-                u -= (((a * u + b) * u + c) * u + d) / ((3 * a * u + 2 * b) * u + c)
-            z = positions[cell] + np.clip(u, 0, 1) * np.diff(positions)[cell]
-            alphas[inside] = ndtr(z) * _ROUND_UP
+                u -= (((a * u + b) * u + c) * u + d) / ((slope_a * u + slope_b) * u + c)
+            start = positions[cell]
+            alphas[inside] = ndtr(start + u.clip(0, 1) * (positions[cell + 1] - start)) * _ROUND_UP
         return alphas
+
+    @cached_property
+    def _alphas(self) -> tuple[float, Floats]:
+        """The lowest, and the normal quantile of each node."""
+        return self._axis.nodes[0], np.array(self._axis.positions)
 
     @cached_property
     def _at_nodes(self) -> Floats:
@@ -103,18 +107,48 @@ class SubsetCurves:
         values = np.concatenate([self._logs, self._margin], axis=-1).reshape(-1, 2 * nodes)
         return (_to_powers(self._axis) @ values.T).reshape(CUBIC, nodes - 1, -1)
 
+    def _cubics_in(self, cells: Ints, curves: Ints) -> Floats:
+        return self._cubics[:, cells, curves]
 
-class CappedCurves(NamedTuple):
-    """The curves of an upper range, capped at the last thresholds of the range below.
 
-    Without the cap, an alpha just above the join could take a rejection back.
+class JoinedCurves(SubsetCurves):
+    """The curves `below`, continued by an upper range that has the same nodes of rho.
+
+    Each upper threshold is capped at the last one below, or an alpha just above the join could
+    take a rejection back. The join is a cell of no width, in which a threshold may drop.
     """
 
-    below: SubsetCurves
-    above: SubsetCurves
+    def __init__(self, below: SubsetCurves, upper: Surface, rises: Floats | None = None) -> None:
+        self._below = below
+        self._shape, self._df, self._rho_weights = below._shape, below._df, below._rho_weights
+        self._read(upper, rises)
 
     def thresholds(self, alpha: float) -> Floats:
-        return np.minimum(self.above.thresholds(alpha), self.below.last_thresholds)
+        """For an alpha of the upper range."""
+        return np.minimum(super().thresholds(alpha), self._below.thresholds(self._axis.nodes[0]))
+
+    @cached_property
+    def _alphas(self) -> tuple[float, Floats]:
+        lowest, positions = self._below._alphas
+        return lowest, np.concatenate([positions, self._axis.positions])
+
+    @cached_property
+    def _at_nodes(self) -> Floats:
+        below = self._below._at_nodes
+        return np.concatenate([below, np.minimum(self._logs + self._margin, below[..., -1:])], -1)
+
+    def _cubics_in(self, cells: Ints, curves: Ints) -> Floats:
+        """The join takes the cubic before it, since any solution there gives the same alpha."""
+        first = len(self._below._axis.nodes)
+        below = self._below._cubics_in(np.minimum(cells, first - 2), curves)
+        return np.where(cells < first, below, self._cubics[:, np.maximum(cells - first, 0), curves])
+
+
+@cache
+def _subset_sizes(k: int) -> tuple[Ints, list[Ints]]:
+    """The size of each bitmask, and the bitmasks of each size from 0."""
+    sizes = np.array([subset.bit_count() for subset in range(2**k)])
+    return sizes, [np.flatnonzero(sizes == size) for size in range(k + 1)]
 
 
 def _at_df(surface: Surface, df: float | Floats, levels: int) -> list[Floats]:

@@ -18,6 +18,7 @@ from butables.storage.container import (
 )
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
+from butables.support.messages import named
 from butables.version import __version__
 
 # One shipped file for each kind of test, so that no user waits for the other's to load.
@@ -103,11 +104,18 @@ def shipped_path(name: str = SHIPPED_NAME) -> str:
     return os.path.join(package if installed else os.path.dirname(package), "tables", name)
 
 
-def chosen_path(path: TablePath | None, control: bool) -> TablePath:
+def chosen_path(path: TablePath | None, control: bool, upper: bool) -> TablePath:
     """`path`, or else one of the shipped tables."""
-    if path is not None and control:
-        raise ValueError("control chooses a shipped table; give it or a table file, not both")
-    return shipped_path(CONTROL_NAME if control else SHIPPED_NAME) if path is None else path
+    if path is None:
+        return shipped_path(UPPER_NAME if upper else CONTROL_NAME if control else SHIPPED_NAME)
+    if control or upper:
+        option = named("upper" if upper else "control")
+        raise ValueError(option + " chooses a shipped table; give it or a table file, not both")
+    return path
+
+
+def is_shipped_control(table: Table) -> bool:
+    return table.table_id == load_table(None, CONTROL_NAME).table_id
 
 
 def load_table(path: TablePath | None = None, shipped: str = SHIPPED_NAME) -> Table:
@@ -115,7 +123,7 @@ def load_table(path: TablePath | None = None, shipped: str = SHIPPED_NAME) -> Ta
     if path is None:
         return _load_shipped(shipped)
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"tables is {path!r}; expected the path of a table file")
+        raise ValueError(named("tables") + f" is {path!r}; expected the path of a table file")
     try:
         status = os.stat(path)
     except OSError:

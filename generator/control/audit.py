@@ -9,7 +9,7 @@ import numpy as np
 
 from butables.errors import AuditError
 from butables.storage.audit_summary import AuditSummary
-from butables.storage.misfit_margin import MisfitMargin
+from butables.storage.misfit_margin import MOST_NEGATIVITY, MisfitMargin
 from butables.storage.surface import Surface
 from butables.support.types import Floats
 
@@ -17,7 +17,7 @@ from ..audit.nesting import check_nesting, nested
 from ..audit.verdict import summarise
 from ..run.runner import Run
 from ..sizes.points import Scramble, Stream
-from .box import sides_of
+from .box import Continuation, sides_of
 from .matrix_survey import survey_matrices
 from .probes import Sizes, in_core, survey
 
@@ -29,6 +29,9 @@ _PAIR_CEILING = 0.996
 # A probe's rise fades over this share of each axis, which is about the gap between probes.
 _REACH = 0.17
 _LEAST_SLOPE = 0.3
+# At the two ends of alpha. A continuation decides nothing, so it gives up about 2% of alpha
+# everywhere, which saves a survey and lets its audit settle quickly.
+_CONTINUATION_MARGIN = (0.03, 0.09)
 _MATRIX_STREAM = 100  # apart from every key of the survey of arms
 
 
@@ -37,12 +40,18 @@ def control_attempts(
 ) -> Iterator[Surface]:
     """The fitted surface with an ever wider margin, each time with a new audit."""
     probes = _probe_count(effort * _FULL_PROBES)
-    sizes = survey(surface, Scramble(seed, (Stream.MARGIN, sides)), probes, _CEILING, run)
+    if isinstance(surface, Continuation):
+        margin = np.linspace(*_CONTINUATION_MARGIN, surface.alpha.size).reshape(-1, 1, 1, 1, 1)
+        surface = replace(surface, margin=surface.margin + margin)
+    else:
+        scramble = Scramble(seed, (Stream.MARGIN, sides))
+        surface = _covered(surface, survey(surface, scramble, probes, _CEILING, run))
     for attempt in count():
-        surface = nested(_covered(surface, sizes))
+        surface = nested(surface)
         check_nesting(surface)
         sizes = survey(surface, Scramble(seed, (Stream.AUDIT, sides, attempt)), probes, 1.0, run)
         yield replace(surface, audit=_summarise(surface, sizes))
+        surface = _covered(surface, sizes)
 
 
 def audit_control(surface: Surface, seed: int, run: Run, effort: float) -> AuditSummary:
@@ -60,6 +69,9 @@ def audit_matrices(
             "the margin for misfit must neither be negative nor grow with alpha, or adjusted "
             "p-values could be wrong"
         )
+    # The margin for negativity may grow with alpha, if the thresholds fall faster still.
+    steepest = margin.rises(surface, np.zeros(1), np.array([MOST_NEGATIVITY]))[0]
+    check_nesting(replace(surface, margin=surface.margin + steepest.reshape(-1, 1, 1, 1, 1)))
     # Each design of a table is given matrices of its own.
     scramble = Scramble(seed, (Stream.VERIFY, _MATRIX_STREAM, sides_of(surface)))
     sizes = survey_matrices(surface, margin, scramble, _probe_count(effort * _MATRIX_PROBES), run)

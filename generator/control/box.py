@@ -10,9 +10,9 @@ from butables.design.nulls import SharedControl
 from butables.rules.subsets.control_score import ControlScore
 from butables.rules.subsets.loadings import fit_subsets
 from butables.storage.misfit_margin import MARGINS, MisfitMargin
-from butables.storage.subset_curves import CappedCurves, SubsetCurves
+from butables.storage.subset_curves import JoinedCurves, SubsetCurves
 from butables.storage.surface import Surface
-from butables.storage.table import CONTROL_NAME, load_table
+from butables.storage.table import CONTROL_NAME, Entry, load_table
 from butables.support.types import Floats
 
 from ..sizes.points import Scramble, sobol_points
@@ -32,8 +32,9 @@ class Continuation(Surface):
     below: Surface
 
     @classmethod
-    def of_shipped(cls, surface: Surface) -> "Continuation":
+    def of_shipped(cls, surface: Entry) -> "Continuation":
         below = load_table(None, CONTROL_NAME).designs[surface.name]
+        assert isinstance(surface, Surface)
         assert isinstance(below, Surface)
         return cls(**surface.fields(), below=below)
 
@@ -92,9 +93,12 @@ def closed_test_at(surface: Surface, point: Floats, smallness: Floats = _EQUAL_A
     if smallness.size:
         sizes = rho / (1 - rho) * design.null.max_imbalance**-smallness
         arms = arms._replace(loadings=tuple(np.sqrt(sizes / (1 + sizes)).tolist()))
-    correlations = arms.mean_correlations()
-    curves = SubsetCurves(surface, correlations, df)
-    thresholds = _capped(surface, curves, correlations, df, np.zeros(correlations.shape), alpha)
+    if isinstance(surface, Continuation):
+        below = SubsetCurves(surface.below, arms.mean_correlations(), df)
+        curves: SubsetCurves = JoinedCurves(below, surface)
+    else:
+        curves = SubsetCurves(surface, arms.mean_correlations(), df)
+    thresholds = curves.thresholds(alpha)
     return ArmsTest(design.null, float(surface.theta[0]), design.prior, arms, alpha, thresholds)
 
 
@@ -110,26 +114,15 @@ def matrix_test_at(
     assert isinstance(null, SharedControl)
     alpha, df = float(alpha_axis.at(point[0])), _df(float(df_axis.at(point[1])))
     fit = fit_subsets(matrix, null.sides, rho_axis.nodes[-1])
-    curves = SubsetCurves(surface, fit.correlations, df, margin.rises(surface, fit.residuals))
+    rises = margin.rises(surface, fit.residuals, fit.negativities)
+    if isinstance(surface, Continuation):
+        rises_below = MARGINS[null.sides].rises(surface.below, fit.residuals, fit.negativities)
+        below = SubsetCurves(surface.below, fit.correlations, df, rises_below)
+        curves: SubsetCurves = JoinedCurves(below, surface, rises)
+    else:
+        curves = SubsetCurves(surface, fit.correlations, df, rises)
     score = ControlScore(null, float(surface.theta[0]), surface.design.prior, fit.loadings)
-    thresholds = _capped(surface, curves, fit.correlations, df, fit.residuals, alpha)
-    return MatrixTest(score, matrix, harm, df, alpha / null.sides, thresholds)
-
-
-def _capped(
-    surface: Surface,
-    curves: SubsetCurves,
-    correlations: Floats,
-    df: float,
-    residuals: Floats,
-    alpha: float,
-) -> Floats:
-    """The thresholds of `curves` at alpha, under the cap that the surface may have."""
-    if not isinstance(surface, Continuation):
-        return curves.thresholds(alpha)
-    rises = MARGINS[sides_of(surface)].rises(surface.below, residuals)
-    below = SubsetCurves(surface.below, correlations, df, rises)
-    return CappedCurves(below, curves).thresholds(alpha)
+    return MatrixTest(score, matrix, harm, df, alpha / null.sides, curves.thresholds(alpha))
 
 
 def _df(inverse_df: float) -> float:

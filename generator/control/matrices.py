@@ -24,6 +24,11 @@ KNOWN_SUMMITS: dict[int, list[tuple[tuple[float, ...], float, float]]] = {
         ((0.53, 0.0, -0.53, 0.53, 0.0, 0.53), 0.0, 0.1),
     ],
 }
+# The upper range has these too, since negative correlation raises a one-sided size there.
+UPPER_SUMMITS: dict[int, list[tuple[tuple[float, ...], float, float]]] = {
+    1: [((-0.75,), 1.0, 1.0), ((-0.75,), 0.75, 0.0), ((-0.3,), 0.0, 1.0), ((-0.15,) * 3, 1.0, 0.0)],
+    2: [],
+}
 
 
 def in_range(entries: Floats, rho_max: float, *, to_edge: bool = False) -> Floats:

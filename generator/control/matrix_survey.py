@@ -12,8 +12,8 @@ from butables.support.types import Floats, Rng
 from ..audit.climb import climb
 from ..run.runner import Run
 from ..sizes.points import Scramble
-from .box import matrix_test_at, sides_of, spread_points
-from .matrices import KNOWN_SUMMITS, from_correlations, in_range, random_matrix
+from .box import is_upper, matrix_test_at, sides_of, spread_points
+from .matrices import KNOWN_SUMMITS, UPPER_SUMMITS, from_correlations, in_range, random_matrix
 from .probes import Sizes, measure
 from .sizes import MatrixTest
 
@@ -63,8 +63,9 @@ def survey_matrices(
 
 
 def known_summits(surface: Surface, margin: MisfitMargin) -> list[MatrixProbe]:
-    probes = []
-    for correlations, alpha, inverse_df in KNOWN_SUMMITS[sides_of(surface)]:
+    probes, sides = [], sides_of(surface)
+    summits = KNOWN_SUMMITS[sides] + (UPPER_SUMMITS[sides] if is_upper(surface) else [])
+    for correlations, alpha, inverse_df in summits:
         matrix = from_correlations(correlations, surface.nodes["rho"][-1])
         probes.append(MatrixProbe((alpha, inverse_df), matrix, np.zeros(len(matrix)), margin))
     return probes

@@ -52,7 +52,7 @@ class ControlSpec:
             raise ValueError(f"alpha is {given.alpha!r}; a shared control takes a range, [lo, hi]")
         low = number_within("alpha", given.alpha[0], *_ALPHAS, ends=True)
         if given.continues:
-            _check_join(given.continues, low)
+            _check_join(given)
         return cls(
             count_within("control_sides", given.control_sides, 1, 2),
             count_within("k_max", given.k_max, 2, cls.k_max),
@@ -96,10 +96,11 @@ class ControlSpec:
         return np.array([np.ptp(axis.positions) for axis in self.axes if axis.name in _NODES])
 
 
-def _check_join(continues: str, lowest_alpha: float) -> None:
-    shipped = load_table(None, CONTROL_NAME).table_id
-    if (continues, lowest_alpha) != (shipped, HIGHEST_USUAL_ALPHA):
+def _check_join(spec: ControlSpec) -> None:
+    shipped, join = load_table(None, CONTROL_NAME).table_id, HIGHEST_USUAL_ALPHA
+    expected = (shipped, join, ControlSpec.rho_max, ControlSpec.max_imbalance)
+    if (spec.continues, spec.alpha[0], spec.rho_max, spec.max_imbalance) != expected:
         raise ValueError(
-            f"the recipe continues {continues!r} from an alpha of {lowest_alpha:g}; only the "
-            f"shipped control table, {shipped!r}, can be continued, from {HIGHEST_USUAL_ALPHA:g}"
+            f"only the shipped control table, {shipped!r}, can be continued, from an alpha of "
+            f"{join:g} and with its own rho_max and max_imbalance"
         )

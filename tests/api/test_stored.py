@@ -85,7 +85,7 @@ def test_a_new_pickle_holds_plain_state_and_shows_the_same(name):
 
 def test_a_result_of_four_values_is_small():
     assert len(pickle.dumps(CALLS["p-values"]())) < 20_000
-    assert len(pickle.dumps(CALLS["arms"]())) < 50_000
+    assert len(pickle.dumps(CALLS["arms"]())) < 2 * 50_000  # its table, and the upper range
 
 
 def test_pandas_labels_survive():
@@ -124,3 +124,25 @@ def test_released_procedures_plans_and_certificates_open_whole(of_models):
     assert loaded["procedure"].apply(P).reject.tolist() == [False, True, True, True]
     assert loaded["control procedure"].apply_statistics([3, 0, 0]).n_rejected == 1
     assert all(loaded[name].explain() for name in ("plan", "plan for rates"))
+
+
+def test_the_remaining_released_objects_open_whole():
+    pytest.importorskip("numpy._core.numeric", reason="these hold NumPy 2's pickles of arrays")
+    with lzma.open(DATA / "release3_remaining.pickle.xz") as file:
+        fixture = pickle.load(file)
+    for name, result in pickle.loads(fixture["fresh"]).items():
+        facts, words, outcomes = fixture["shown"][name]
+        words.pop("df")  # an array in a batch, which `assert_shows` cannot compare
+        assert_shows(result, (facts, words, outcomes), 1e-9)
+    others = pickle.loads(fixture["others"])
+    assert {name: repr(other) for name, other in others.items()} == fixture["reprs"]
+    assert others["verification"].passed
+    assert len(others["study"].to_frame())
+
+
+def test_a_released_result_still_ends_where_its_table_did(of_models):
+    released = pickle.loads(of_models["fresh"])["pooled"]
+    for result in (released, pickle.loads(pickle.dumps(released))):
+        assert (result.largest_alpha, max(result.adjusted)) == (0.25, 1)
+    means = {"c": 10, "a": 12, "b": 10.5}
+    assert max(butables.against_control_from_stats(means, 2, 20, control="c").adjusted) < 0.9

@@ -47,7 +47,7 @@ def design(members, matrix, df, sides, alpha):
     surface = load_table(None, CONTROL_NAME).entries[sides - 1]
     scaled = surface.scaled_thresholds(len(members), alpha, THETA, rho, 1 / df)[-1]
     z, *ends = stats.norm.ppf([alpha, 0.001, 0.25])
-    margin = math.exp(residual * np.interp(z, ends, MARGINS[sides]))
+    margin = math.exp(residual * np.interp(z, ends, MARGINS[sides][:2]))
     return dict(zip(members, loadings, strict=True)), scaled * 0.25 ** (len(members) - 1) * margin
 
 

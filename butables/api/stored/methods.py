@@ -21,10 +21,12 @@ from butables.methods.pvalues.partial_family import partly_given
 from butables.methods.pvalues.tabulated import Tabulated
 from butables.methods.pvalues.unequal_effects import Unequal
 from butables.methods.registry import METHODS, constructor
+from butables.methods.statistics.base import SignedMethod
 from butables.storage.axes import Axis
 from butables.storage.interpolation import CUBIC
 from butables.storage.subset_design import SubsetDesign
 from butables.storage.surface import Surface
+from butables.storage.upper_range import Continued
 from butables.support.types import Bools
 
 
@@ -36,7 +38,7 @@ def plain_method(method: Method) -> State:
     if isinstance(method, Tabulated):
         cropped = _cropped(method.surface, method.k, method.at[1])
         return state | plain_entry(cropped) | {"at": method.at}
-    return state | _plain_on_statistics(method)
+    return state | _plain_on_statistics(method) if isinstance(method, SignedMethod) else state
 
 
 def method_from(state: State) -> Method:
@@ -47,6 +49,9 @@ def method_from(state: State) -> Method:
         state["table_id"],
     )
     surface = Surface.from_section(section_from(state)) if "arrays" in state else None
+    if surface is not None and "upper" in state:
+        upper = Surface.from_section(section_from(state["upper"]))
+        surface = Continued(**surface.fields(), stored_upper=upper)
     if "subsets" in state:
         entry = SubsetDesign.from_section(section_from(state["subsets"]))
         return Unequal(entry, table_id, k, alpha, entry.k, state["labels"])
@@ -67,13 +72,10 @@ def restore_on_p_values(
     result.__init__(methods[max(methods)], families.rows, reject, families, methods)
 
 
-def _plain_on_statistics(method: Method) -> State:
-    from butables.methods.statistics.base import SignedMethod
+def _plain_on_statistics(method: SignedMethod) -> State:
     from butables.methods.statistics.by_family import ByFamily
     from butables.methods.statistics.generated_matrix import BottomUpCorrelated
 
-    if not isinstance(method, SignedMethod):
-        return {}
     state: State = {"null": plain_null(method.null)}
     if isinstance(method, ByFamily):
         state |= {"name": method.first, "needs_fallback": plain_array(method.needs_fallback)}
@@ -85,6 +87,8 @@ def _plain_on_statistics(method: Method) -> State:
         # Every rho is kept: subsets have their own, and the last sets the table's limits.
         inverse_df = 1 / method.null.df if isinstance(method.null.df, float) else None
         state |= plain_entry(_cropped(method.surface, method.k, inverse_df))
+        if isinstance(method.surface, Continued):
+            state["upper"] = plain_entry(_cropped(method.surface.upper, method.k, inverse_df))
     return state
 
 

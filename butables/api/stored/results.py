@@ -18,17 +18,18 @@ from butables.api.stored.plain import (
     plain_null,
 )
 from butables.api.stored.released import basis_from_words, restore_released_result
+from butables.methods.statistics.base import SignedMethod
 
 _ARRAYS = ("estimates", "errors", "own_df")
 
 
 def plain_result(result: Any) -> State:
     state = {name: plain_array(getattr(result, name)) for name in ("_reject", *COMPUTED)}
-    statistics = getattr(result, "_statistics", None)
-    if statistics is None:
+    if not isinstance(result._method, SignedMethod):
         methods = {size: plain_method(method) for size, method in result._methods().items()}
         families = Families(result._rows, result._layout, result._sizes, result._n)
         return {"version": VERSION, **state, **_plain_families(families), "methods": methods}
+    statistics = result._statistics
     return {
         "version": VERSION,
         **state,

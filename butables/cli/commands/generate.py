@@ -57,7 +57,7 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
     "--theta",
     metavar="LO:HI",
     callback=_numbers,
-    help="The range of design effects to cover, or one effect, in standard errors and of either "
+    help="The range of target effects to cover, or one effect, in standard errors and of either "
     "sign.  [default: -6:-1]",
 )
 @click.option(

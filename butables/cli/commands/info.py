@@ -28,25 +28,37 @@ _PROVENANCE = (
     "recipe",
 )
 
+upper_option = click.option(
+    "--upper",
+    is_flag=True,
+    help="Use the shipped control table's upper range, which gives adjusted p-values above 0.25.",
+)
+
 
 @click.command("info")
 @click.argument("path", metavar="[TABLE]", required=False)
 @control_option
+@upper_option
 @result_options
 def command(
-    path: str | None, control: bool, output_format: str, output: str | None, force: bool
+    path: str | None,
+    control: bool,
+    upper: bool,
+    output_format: str,
+    output: str | None,
+    force: bool,
 ) -> None:
     """Show a table's ranges, recipe and audit summary.
 
     TABLE is a generated table file; without it, the shipped table is described. The recipe holds
-    the settings that rebuild it. The audit was made when the table was built, and gives each
-    test's size, its chance of a false rejection, as a multiple of alpha.
+    the settings that rebuild it. The audit was made when the table was built, and gives local
+    error rates, which it calls sizes, as multiples of alpha.
 
     \b
     Example:
       butables info --control --format json
     """
-    path = os.fspath(chosen_path(path, control))
+    path = os.fspath(chosen_path(path, control, upper))
     describe(path, Output.checked(output, output_format, [path], force=force))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from butables.api.generation import Verification, verify
-from butables.cli.commands.info import audit_lines
+from butables.cli.commands.info import audit_lines, upper_option
 from butables.cli.destinations import Output
 from butables.cli.options import control_option, result_options
 from butables.errors import AuditError, TableError
@@ -20,6 +20,7 @@ from butables.support.text import printable
 @click.command("verify")
 @click.argument("path", metavar="[TABLE]", required=False)
 @control_option
+@upper_option
 @click.option(
     "--effort",
     type=float,
@@ -40,15 +41,15 @@ def command(
     """Check a table's integrity and audit it afresh.
 
     TABLE is a generated table file; without it, the shipped table is verified. The audit measures
-    each test's size, its chance of a false rejection, at newly drawn points of the table's range.
-    The exit status is 1 if the file is damaged or a size may exceed alpha. Needs the [generator]
+    local error rates, which it calls sizes, at newly drawn points of the table's range.
+    The exit status is 1 if the file is damaged or a rate may exceed alpha. Needs the [generator]
     extra.
 
     \b
     Example:
       butables verify mine.h5 --effort 2 --seed 7
     """
-    read = os.fspath(chosen_path(path, options["control"]))
+    read = os.fspath(chosen_path(path, options["control"], options["upper"]))
     to = Output.checked(output, output_format, [read], force=force)
     try:
         outcome = verify(path, progress=sys.stderr.isatty(), **options)

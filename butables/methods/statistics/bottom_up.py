@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 
@@ -13,14 +14,15 @@ from butables.design.statistics import p_of_t
 from butables.errors import TableRangeError
 from butables.methods.statistics import coverage
 from butables.methods.statistics.subset_test import ScoredSubsets
-from butables.rules.subsets.closure import DecidingSet, Terms, rejection_levels
+from butables.rules.subsets.closure import Terms, rejection_levels
 from butables.rules.subsets.control_score import ControlScore, SubsetScore
-from butables.rules.subsets.loadings import exact_loadings, fit_subsets
+from butables.rules.subsets.loadings import SubsetLoadings, exact_loadings, fit_subsets
 from butables.rules.subsets.screening import screen
-from butables.storage.misfit_margin import MARGINS, serves_any_matrix
-from butables.storage.subset_curves import SubsetCurves
+from butables.storage.misfit_margin import MARGINS, UPPER_MARGINS, MisfitMargin
+from butables.storage.subset_curves import JoinedCurves, SubsetCurves
 from butables.storage.surface import Surface
-from butables.storage.table import CONTROL_NAME, Table, TablePath, load_table
+from butables.storage.table import CONTROL_NAME, Table, TablePath, is_shipped_control, load_table
+from butables.storage.upper_range import Continued
 from butables.support.messages import named
 from butables.support.types import Bools, Floats, Ints
 
@@ -57,7 +59,7 @@ def _from_table(table: Table, null: Arms | KnownCorrelation, alpha: float) -> "B
     method = bottom_up_on(surface, table.table_id, null, alpha)
     if (
         isinstance(null, KnownCorrelation)
-        and not serves_any_matrix(table)
+        and not is_shipped_control(table)
         and _loadings_as_arms(surface, null) is None
     ):
         raise TableRangeError(
@@ -71,12 +73,13 @@ def _from_table(table: Table, null: Arms | KnownCorrelation, alpha: float) -> "B
     return method
 
 
+@lru_cache(maxsize=16)
 def _surface(table: Table, sides: int) -> Surface:
     for entry in table.entries:
         null = entry.design.null
         if isinstance(null, SharedControl) and null.sides == sides:
             assert isinstance(entry, Surface)
-            return entry
+            return Continued(**entry.fields()) if is_shipped_control(table) else entry
     raise TableRangeError(
         f"the table has no design for {('one', 'two')[sides - 1]}-sided tests against a "
         f"control. It holds: {', '.join(table.designs)}. Leave out the option "
@@ -85,10 +88,32 @@ def _surface(table: Table, sides: int) -> Surface:
     )
 
 
-class _Rule(NamedTuple):
+@dataclass(eq=False)
+class _Rule:
+    """A score, and where each subset reads its thresholds. Arrays go by bitmask."""
+
     score: ControlScore | SubsetScore
-    curves: SubsetCurves
-    misfit: float = 0.0
+    surface: Surface
+    correlations: Floats
+    df: float | Floats
+    fit: SubsetLoadings | None = None  # of one factor to each subset, unless that is exact
+
+    @cached_property
+    def curves(self) -> SubsetCurves:
+        rises = self._rises(self.surface, MARGINS)
+        return SubsetCurves(self.surface, self.correlations, self.df, rises)
+
+    @cached_property
+    def joined_curves(self) -> JoinedCurves:
+        assert isinstance(self.surface, Continued)
+        upper = self.surface.upper
+        return JoinedCurves(self.curves, upper, self._rises(upper, UPPER_MARGINS))
+
+    def _rises(self, surface: Surface, margins: dict[int, MisfitMargin]) -> Floats | None:
+        if self.fit is None:
+            return None
+        margin = margins[_score_settings(surface)[0].sides]
+        return margin.rises(surface, self.fit.residuals, self.fit.negativities)
 
 
 class BottomUp(ScoredSubsets):
@@ -98,10 +123,9 @@ class BottomUp(ScoredSubsets):
     surface: Surface
 
     def __init__(self, surface: Surface, table_id: str, null: SignedNull, alpha: float) -> None:
-        self.adopt(surface.design, table_id)
-        self.surface, self.null, self.k, self.alpha = surface, null, null.k, alpha
-        self.theta, self.largest_alpha = float(surface.theta[0]), float(surface.alpha[-1])
-        self._lowest, self._highest = min(surface.alpha[0], alpha), max(self.largest_alpha, alpha)
+        self.adopt_surface(surface, table_id)
+        self.null, self.k, self.alpha = null, null.k, alpha
+        self._lowest, self._highest = min(surface.alpha[0], alpha), max(surface.alpha[-1], alpha)
 
     @property
     @abstractmethod
@@ -111,21 +135,17 @@ class BottomUp(ScoredSubsets):
     def thresholds(self) -> Floats:
         return self._rule.curves.thresholds(self.alpha)
 
-    def p_values(self, t: Floats) -> Floats:
-        return self.null.p_values(t)
-
     def terms(self, t: Floats) -> Terms:
         return self._rule.score.terms(self.null.z_scores(t))
 
     def reject(self, t: Floats) -> Bools:
         is_large = self.k > 1 and len(t) << self.k >= _FEWEST_SCREENED
-        if not is_large or isinstance(self.null, ArmsByFamily):
-            return super().reject(t)
-        if not isinstance(score := self._rule.score, ControlScore):
+        is_one_design = not isinstance(self.null, ArmsByFamily)
+        if not (is_large and is_one_design and isinstance(score := self._rule.score, ControlScore)):
             return super().reject(t)
         z = self.null.z_scores(t)
         p = p_of_t(z, math.inf, self.null.sides)  # but for rounding, the t tests' own
-        reject, is_certain = np.zeros(t.shape, bool), ~np.isnan(t).any(axis=1)
+        reject, is_certain = np.zeros(t.shape, bool), np.asarray(~np.isnan(t).any(axis=1))
         hopeful = (p <= 1.001 * self.alpha) & is_certain[:, None]
         for rows in self.blocks(hopeful, _MOST_SCREENED >> max(self.k, 6)):
             reject[rows], is_certain[rows] = screen(
@@ -137,15 +157,30 @@ class BottomUp(ScoredSubsets):
     def adjusted(self, t: Floats, reject: Bools) -> Floats:
         p = self.p_values(t)
         levels = np.where(np.isnan(p), np.nan, 1.0)
-        for rows in self.blocks(p <= self._highest):
-            block = self._of_rows(rows)
-            terms = block.terms(np.where(np.isnan(t[rows]), 0.0, t[rows]))
-            levels[rows] = rejection_levels(terms, p[rows].T, block._rule.curves.alpha_reached).T
-        levels[levels > self._highest] = 1.0
+        # A block's rows sway its last bits, so those that only the upper range serves go apart.
+        hopeful = p <= self._highest
+        only_upper = (p <= self.largest_alpha) & ~hopeful.any(axis=1, keepdims=True)
+        for rows in chain(self.blocks(hopeful), self.blocks(only_upper)):
+            levels[rows] = self._of_rows(rows)._levels(t[rows], p[rows].T).T
+        levels[levels > max(self._highest, self.largest_alpha)] = 1.0
         # Rounding must not set a level against the decision at alpha.
         above = math.nextafter(self.alpha, 1)
         levels = np.where(reject, np.minimum(levels, self.alpha), np.maximum(levels, above))
         return self.beyond_table(p, levels, self._lowest)
+
+    def _levels(self, t: Floats, p: Floats) -> Floats:
+        """For a block of rows. The levels and `p` have a family to a column."""
+        rule, terms = self._rule, self.terms(np.where(np.isnan(t), 0.0, t))
+
+        def needs_upper(at_least: Floats) -> bool:
+            is_open = (at_least > self._highest) & (p <= self.largest_alpha)
+            return isinstance(self.surface, Continued) and bool(is_open.any())
+
+        if not needs_upper(p):
+            levels = rejection_levels(terms, p, rule.curves.alpha_reached)
+            if not needs_upper(levels):
+                return levels
+        return rejection_levels(terms, p, rule.joined_curves.alpha_reached)
 
     def is_bound(self, t: Floats, adjusted: Floats) -> Bools:
         at_an_end: Bools = (adjusted <= self._lowest) | (adjusted == 1)
@@ -162,6 +197,9 @@ class BottomUpArms(BottomUp):
         coverage.check_arms(surface, arms.as_batch(), alpha)
         super().__init__(surface, table_id, arms, alpha)
         self.arms = arms
+
+    def terms(self, t: Floats) -> Terms:
+        return _terms_of_one(self, t.tobytes()) if len(t) == 1 else super().terms(t)
 
     @cached_property
     def _rule(self) -> _Rule:
@@ -181,14 +219,7 @@ class BottomUpByFamily(BottomUp):
     def _rule(self) -> _Rule:
         return _rule_for_arms(self.surface, self.null, self.null.filled_loadings())
 
-    def deciding_sets(self, t: Floats) -> list[DecidingSet | None]:
-        """For a batch of one family."""
-        assert len(self.null.loadings) == 1
-        assert self.table_id is not None
-        alone = BottomUpArms(self.surface, self.table_id, self.null.of_family(0), self.alpha)
-        return alone.deciding_sets(t)
-
-    def _of_rows(self, rows: Ints) -> BottomUp:
+    def _of_rows(self, rows: Ints) -> "BottomUpByFamily":
         assert self.table_id is not None
         arms = self.null if len(self.null.loadings) == 1 else self.null.of_rows(rows)
         return BottomUpByFamily(self.surface, self.table_id, arms, self.alpha)
@@ -215,12 +246,19 @@ class BottomUpMatrix(BottomUp):
     @property
     def misfit(self) -> float:
         """The largest gap between a correlation and its one-factor fit."""
-        return self._rule.misfit
+        fit = self._rule.fit
+        return 0.0 if fit is None else float(fit.residuals[-1])
+
+
+@lru_cache(maxsize=1)
+def _terms_of_one(method: BottomUpArms, t: bytes) -> Terms:
+    """Kept, since a family's adjusted p-values are usually wanted right after its decisions."""
+    return BottomUp.terms(method, np.frombuffer(t)[None])
 
 
 def _rule_for_arms(surface: Surface, arms: Arms | ArmsByFamily, loadings: Floats) -> _Rule:
     score = ControlScore(*_score_settings(surface), loadings)
-    return _Rule(score, SubsetCurves(surface, arms.mean_correlations(), arms.df))
+    return _Rule(score, surface, arms.mean_correlations(), arms.df)
 
 
 @lru_cache(maxsize=8)
@@ -229,11 +267,8 @@ def _rule_for_matrix(surface: Surface, null: KnownCorrelation) -> _Rule:
         arms = Arms(tuple(np.abs(exact).tolist()), null.df, null.sides)
         return _rule_for_arms(surface, arms, exact)
     fit = fit_subsets(np.array(null.matrix), null.sides, surface.nodes["rho"][-1])
-    rises = MARGINS[null.sides].rises(surface, fit.residuals)
-    curves = SubsetCurves(surface, fit.correlations, null.df, rises)
-    return _Rule(
-        SubsetScore(*_score_settings(surface), fit.loadings), curves, float(fit.residuals[-1])
-    )
+    score = SubsetScore(*_score_settings(surface), fit.loadings)
+    return _Rule(score, surface, fit.correlations, null.df, fit)
 
 
 def _loadings_as_arms(surface: Surface, null: KnownCorrelation) -> Floats | None:

@@ -29,8 +29,8 @@ class ScoredSubsets(SignedMethod):
         """Each subset's mean, by bitmask."""
         return self.null.mean_correlations()
 
-    @abstractmethod
-    def p_values(self, t: Floats) -> Floats: ...
+    def p_values(self, t: Floats) -> Floats:
+        return self.null.p_values(t)
 
     @abstractmethod
     def terms(self, t: Floats) -> Terms:
@@ -71,8 +71,8 @@ class ScoredSubsets(SignedMethod):
     def beyond_table(p: Floats, levels: Floats, smallest_alpha: float) -> Floats:
         """Lower the levels at the table's smallest alpha to Holm's; a lone test needs no table."""
         tested = (~np.isnan(p)).sum(axis=1)
-        rows = np.flatnonzero((levels <= smallest_alpha).any(axis=1))
-        for k in np.unique(tested[rows]).tolist():
+        (rows,) = (levels <= smallest_alpha).any(axis=1).nonzero()
+        for k in set(tested[rows].tolist()):
             alike = rows[tested[rows] == k]
             at = alike[:, None], np.argsort(p[alike], axis=1)[:, :k]  # gaps sort last
             lowered = np.minimum(levels[at], formulas.adjust("holm", p[at]))
@@ -81,7 +81,7 @@ class ScoredSubsets(SignedMethod):
 
     def blocks(self, hopeful: Bools, step: int = 0) -> Iterator[Ints]:
         """The numbers of the rows with any `hopeful` hypothesis, `step` or a few at a time."""
-        rows = np.flatnonzero(hopeful.any(axis=1))
+        (rows,) = hopeful.any(axis=1).nonzero()
         step = max(step or self._block_cells >> self.k, 16)
         if len(rows) > step:
             keep_freed_blocks()

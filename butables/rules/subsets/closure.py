@@ -62,19 +62,18 @@ def rejection_levels(terms: Terms, p: Floats, reached: AlphaReached) -> Floats:
     k, families = p.shape
     # A hypothesis outside a subset holds 0, and so never counts in a maximum.
     levels = np.zeros((2**k, k, families))
-    levels[1 << np.arange(k), np.arange(k)] = np.nan_to_num(p, nan=1.0)
+    tested, columns = ~np.isnan(p), np.arange(families)
+    levels[1 << np.arange(k), np.arange(k)] = np.where(tested, p, 1.0)
     for (subsets, bits), members in zip(
         subsets_by_size(k)[1:], members_by_size(k)[1:], strict=True
     ):
         own = subsets[:, None], members
         alive = levels[(subsets[:, None] ^ bits)[:, None], members[..., None]].max(axis=2)
-        order = alive.argsort(axis=1)
+        in_order = np.arange(len(subsets))[:, None, None], alive.argsort(axis=1), columns
         found = _read(terms, subsets, members, (alive < 1).any(axis=1))
-        scores = np.take_along_axis(found, order, axis=1).cumsum(axis=1)
-        falls = np.maximum(np.take_along_axis(alive, order, axis=1), reached(subsets, scores))
+        falls = np.maximum(alive[in_order], reached(subsets, found[in_order].cumsum(axis=1)))
         levels[own] = np.maximum(alive, falls.min(axis=1, keepdims=True))
-    tested = ~np.isnan(p)
-    return np.where(tested, levels[_masks(tested), :, np.arange(families)].T, np.nan)
+    return np.where(tested, levels[_masks(tested), :, columns].T, np.nan)
 
 
 def _read(terms: Terms, subsets: Ints, members: Ints, wanted: Bools) -> Floats:

@@ -8,7 +8,7 @@ summed over fixed nodes in w. With g = false / null, h = 1 - prior + prior * g a
 Tests with any other correlation take the same score, with loadings of its own for each subset.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,8 +36,7 @@ class ControlScore:
     ) -> None:
         self.prior, self.z_limit = prior, null.z_limit
         self.loadings: Floats = np.atleast_2d(np.asarray(loadings, float))
-        self.nodes = np.linspace(-null.node_limit, null.node_limit, null.nodes)
-        self.weights = np.exp(-(self.nodes**2) / 2)
+        self.nodes, self.weights = _quadrature(null.node_limit, null.nodes)
         self.means = np.multiply.outer(self.loadings, self.nodes)
         self.precisions = 1 / (1 - np.square(self.loadings))
         # g is a sum over effects of exp(slope * z) * factor.
@@ -49,7 +48,7 @@ class ControlScore:
     def terms(self, z: Floats) -> Floats:
         """a_i(I) for z of shape (families, K), indexed [subset, i, family]."""
         n, k = z.shape
-        z = np.clip(z, -self.z_limit, self.z_limit)
+        z = z.clip(-self.z_limit, self.z_limit)
         log_null = np.square(z[..., None] - self.means) * (-self.precisions[..., None] / 2)
         null, (h, f) = np.exp(log_null), self._ratios(z, slice(None))
         # Each subset joins one of the low arms with one of the high: a matrix product over nodes.
@@ -66,7 +65,7 @@ class ControlScore:
 
     def whole_terms(self, z: Floats, rows: Ints) -> Floats:
         """a_i of the whole set alone, shaped like z, whose families take these rows of loadings."""
-        z = np.clip(z, -self.z_limit, self.z_limit)
+        z = z.clip(-self.z_limit, self.z_limit)
         h, f = self._ratios(z, rows)
         # The part of the null likelihood that is free of w cancels.
         loadings = self.loadings[rows]
@@ -122,6 +121,13 @@ class SubsetScore:
             own = z[families[:, None], members[rows]]
             terms[rows, :, families] = self._by_size[size - 1].whole_terms(own, rows)
         return terms
+
+
+@cache
+def _quadrature(limit: float, count: int) -> tuple[Floats, Floats]:
+    """Even nodes in the control's error, and their weights."""
+    nodes = np.linspace(-limit, limit, count)
+    return nodes, np.exp(-(nodes**2) / 2)
 
 
 def _terms_by_logs(log_null: Floats, log_h: Floats, f: Floats) -> Floats:

@@ -50,6 +50,8 @@ class SubsetLoadings(NamedTuple):
     loadings: Floats  # a column for each test, with 0 outside the subset
     correlations: Floats  # the mean size of the products of two loadings
     residuals: Floats  # the largest gap between a correlation and its product, or a multiple
+    # With one side: the negative correlations of a member, summed, as a mean over the members.
+    negativities: Floats
 
 
 def fit_subsets(matrix: Floats, sides: int, rho_max: float) -> SubsetLoadings:
@@ -64,9 +66,10 @@ def fit_subsets(matrix: Floats, sides: int, rho_max: float) -> SubsetLoadings:
     pairs = np.maximum(counts * (counts - 1), 1)
     target = matrix - np.eye(k)
     if sides == 1:
+        negativities = (inside @ np.maximum(-target, 0) * inside).sum(axis=1) / counts[:, 0]
         target, signs = np.maximum(target, 0), inside
     else:
-        signs = _leading_signs(target)
+        negativities, signs = np.zeros(2**k), _leading_signs(target)
 
     largest, signed = math.sqrt(rho_max), np.abs(signs)
     typical = (inside @ np.abs(target) * inside).sum(axis=1, keepdims=True) / pairs
@@ -82,7 +85,8 @@ def fit_subsets(matrix: Floats, sides: int, rho_max: float) -> SubsetLoadings:
     gaps = np.abs(target[first, second] - loadings[:, first] * loadings[:, second])
     residuals = (gaps * inside[:, first] * inside[:, second]).max(axis=1, initial=0)
     residuals[(counts[:, 0] == 3) & ~signs.any(axis=1)] *= _TIED_TRIPLE
-    return SubsetLoadings(loadings, (sizes @ others * sizes).sum(axis=1) / pairs[:, 0], residuals)
+    correlations = (sizes @ others * sizes).sum(axis=1) / pairs[:, 0]
+    return SubsetLoadings(loadings, correlations, residuals, negativities)
 
 
 def _leading_signs(matrix: Floats) -> Floats:
