@@ -71,7 +71,7 @@ class ScoredSubsets(SignedMethod):
     def beyond_table(p: Floats, levels: Floats, smallest_alpha: float) -> Floats:
         """Lower the levels at the table's smallest alpha to Holm's; a lone test needs no table."""
         tested = (~np.isnan(p)).sum(axis=1)
-        (rows,) = (levels <= smallest_alpha).any(axis=1).nonzero()
+        rows = np.flatnonzero((levels <= smallest_alpha).any(axis=1))
         for k in set(tested[rows].tolist()):
             alike = rows[tested[rows] == k]
             at = alike[:, None], np.argsort(p[alike], axis=1)[:, :k]  # gaps sort last
@@ -81,7 +81,7 @@ class ScoredSubsets(SignedMethod):
 
     def blocks(self, hopeful: Bools, step: int = 0) -> Iterator[Ints]:
         """The numbers of the rows with any `hopeful` hypothesis, `step` or a few at a time."""
-        (rows,) = hopeful.any(axis=1).nonzero()
+        rows = np.flatnonzero(hopeful.any(axis=1))
         step = max(step or self._block_cells >> self.k, 16)
         if len(rows) > step:
             keep_freed_blocks()
