@@ -179,7 +179,8 @@ class Comparison:
         """A fit's record may be absent or wrong, so see how far another step would go."""
         fitted, fit, model = self.fitted, self.fitted.fit, self.fitted.model
         record = getattr(fit, "mle_retvals", None) or {}
-        if not record.get("converged", getattr(fit, "converged", True)):
+        # OrderedModel's default optimiser often runs out of steps at the peak itself.
+        if fitted.family != "ordinal" and not record.get("converged", getattr(fit, "converged", 1)):
             return False
         # Where the terms separate the outcomes, a GLM stops at huge estimates and claims success.
         if fitted.family == "binomial" and fitted.is_binary:
@@ -193,7 +194,7 @@ class Comparison:
         hessian = model.hessian(fitted.params)
         units = np.sqrt(np.abs(np.diag(hessian)))
         if not (np.isfinite(hessian).all() and units.all()):
-            return bool(record)
+            return bool(record.get("converged"))
         inverse = np.linalg.pinv(hessian / units / units[:, None], 1e-13)
         step = inverse @ (model.score(fitted.params) / units) / units
         return bool((np.abs(contrasts @ step[columns]) <= _LAST_STEP * errors).all())

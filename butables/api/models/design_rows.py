@@ -128,6 +128,8 @@ def _read_column(formula: Formula, name: str) -> _Column:
     values = formula.read(name)
     codes, uniques = values.take(formula.fitted_rows).factorize(sort=True)
     levels, coded = plain_labels(uniques), formula.levels_of(name)
+    if values.dtype == object and set(levels) <= set(coded or ()):
+        values = values.astype(import_module("pandas").CategoricalDtype(coded))  # far quicker
     # A number that the formula cuts into bands is still a number.
     is_factor = coded is not None and len(coded) >= len(levels)
     return _Column(values, levels, codes, values.dtype.kind in "fiu" and not is_factor)

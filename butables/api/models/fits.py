@@ -278,6 +278,8 @@ class ModelFit:
         if self.is_robust:
             errors = _ROBUST_WORDS.get(self.traits.errors, f"robust ({self.cov_type})")
             words += f" with {errors} standard errors"
+        elif self.name == "MixedLM":
+            words += " with random effects"
         elif self.cov_type == "naive":
             words += " with model-based standard errors"
         elif self.name == "GLM" and self.family in _COUNTS and self.estimates_dispersion:

@@ -342,6 +342,16 @@ def test_the_scale_is_named_and_gives_ratios_only_if_it_is_a_logarithm(make, nam
             result.confidence_interval(ratio=True)
 
 
+@pytest.mark.slow
+def test_an_ordinal_fit_is_judged_by_its_score_and_not_by_its_record():
+    model = OrderedModel.from_formula("grade ~ arm + x", D, distr="logit")
+    at_peak = model.fit(ordered().params, maxiter=2, disp=0)
+    assert not at_peak.mle_retvals["converged"]
+    assert_as_in_r(run(at_peak), "ordered_logit", 5e-4)
+    with pytest.raises(ValueError, match="did not converge"):
+        run(model.fit(disp=0, xtol=0.1, ftol=0.1))
+
+
 def test_strata_and_clusters_are_described():
     sentence = run(cox(strata="sex").fit(groups=D.id)).methods_sentence()
     assert "stratified into 2 strata, with clustered standard errors for 60 clusters" in sentence
