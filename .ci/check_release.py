@@ -90,8 +90,10 @@ def check_wheel_contents(wheel: Path) -> None:
         names = archive.namelist()
     top = {name.split("/")[0] for name in names if ".dist-info/" not in name}
     require(top == {"butables"}, f"the wheel installs {top}")
-    recipes = ("generator/shipped_recipe.json", "generator/control_recipe.json")
-    for name in ("py.typed", "__init__.pyi", "tables/butables.h5", "tables/control.h5", *recipes):
+    require(wheel.stat().st_size < 4_000_000, "the wheel has grown past 4 MB")
+    recipes = [f"generator/{name}_recipe.json" for name in ("shipped", "control", "control_upper")]
+    tables = [f"tables/{name}.h5" for name in ("butables", "control", "control_upper")]
+    for name in ("py.typed", "__init__.pyi", *tables, *recipes):
         require(f"butables/{name}" in names, f"the wheel lacks {name}")
 
 
