@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from butables.design.checks import count_within, number_within, probability, true_or_false
+from butables.design.checks import (
+    count_within,
+    number_within,
+    probability,
+    real_number,
+    true_or_false,
+)
 from butables.design.statistics import orient, read_sides
 from butables.errors import AssumptionWarning
 from butables.simulation.arms import doubt_control_among_arms, read_groups, read_rates
@@ -111,8 +117,10 @@ def _read_options(outcome: str, options: dict[str, Any]) -> None:
         control_ratio=_read_ratio("control_ratio", options["control_ratio"]),
         alpha=probability("alpha", options["alpha"]),
         seed=count_within("seed", options["seed"], 0),
-        dropout=0.0 if options["dropout"] == 0 else probability("dropout", options["dropout"]),
+        dropout=real_number("dropout", options["dropout"]),
     )
+    if options["dropout"]:
+        probability("dropout", options["dropout"])
     if outcome != "difference" and (options["sd"] != 1 or options["known_sd"]):
         for_means = listed(map(named, ["sd", "known_sd"]))
         raise ValueError(for_means + " are for means, and do not go with " + named(outcome))
@@ -135,7 +143,7 @@ def _read_event_rate(rate: Any) -> float:
             named("hazard_ratios") + " needs " + named("event_rate") + ": the chance that a "
             "control has the event during follow-up"
         )
-    return 1.0 if rate == 1 and rate is not True else probability("event_rate", rate)
+    return 1.0 if real_number("event_rate", rate) == 1 else probability("event_rate", rate)
 
 
 def _check_log_margin(margin: float) -> None:

@@ -90,7 +90,7 @@ def unknown_effect(idle: Design, size: int, pattern: tuple[float, ...], target: 
         rates = idle.rates and (idle.rates[0], *plainly(idle.rates[0] + moved))
         return replace(idle, difference=tuple(moved.tolist()), rates=rates), size
 
-    most = int(min(room / unit - 1, LARGEST_SIZE))
+    most = int(room / unit - 1) if idle.rates else LARGEST_SIZE
     failure = f" are too small: no effect in this pattern reaches a power of {target:g}"
     return Unknown(at, round(guess / unit), 1, most, lambda _: 0.0, named("sizes") + failure)
 

@@ -53,6 +53,12 @@ def test_counting_on_raw_binomial_data_gives_the_power_at_the_lift():
     assert f"a relative lift of {100 * plan.lift[1]:.4g}%" in repr(plan)
 
 
+def test_a_control_with_almost_no_events_still_has_a_detectable_rate():
+    with pytest.warns(butables.AssumptionWarning, match="expects only"):
+        rare, rarer = (detectable_effect([50, 50], rate=rate).rates[1] for rate in (1e-6, 1e-12))
+    assert rarer == pytest.approx(rare, rel=0.01)
+
+
 def test_sizes_and_a_pattern_are_matched_by_label():
     sizes = pd.Series({"b": 20, "usual": 50, "a": 30})
     plan = detectable_effect(sizes, pattern={"a": 2, "b": 1}, method="holm")
