@@ -75,10 +75,10 @@ def apply_estimates(
     method : str, default "auto"
         "auto" is BU where the shipped table covers the design, and otherwise "step-down-max-t",
         or "holm" if that cannot be computed. The table covers up to 10 tests whose correlation
-        matrix has no eigenvalue under 0.25, alpha from 0.001 to 0.25, and `df` from 4.
-        The others are "bu", "step-down-max-t", "max-t"
-        (single-step, whose intervals match its decisions), "holm" and "bonferroni", and, where
-        the correlations allow them, "hommel", "hochberg", "holm-sidak" and "sidak".
+        matrix has no eigenvalue under 0.25, alpha from 0.001 to 0.25, and `df` from 4. The others
+        are "bu", "step-down-max-t", "max-t" (single-step, whose intervals match its decisions),
+        "holm" and "bonferroni", and, where the correlations allow them,
+        "hommel", "hochberg", "holm-sidak" and "sidak".
     labels : sequence, optional
         A name for each estimate; by default those of `estimates`, or else of `covariance`.
     nan_policy : {"raise", "omit"}, default "raise"

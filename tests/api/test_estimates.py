@@ -112,10 +112,10 @@ def test_the_sentence_says_where_the_correlations_came_from(estimated, words):
 
 
 def test_an_adjusted_value_beyond_the_table_is_shown_as_above_it():
-    result = apply_estimates(ESTIMATES, COVARIANCE)
+    result = apply_estimates(ESTIMATES * [1, 0.01, 1, 1], COVARIANCE)
     assert result.adjusted["b"] == 1
-    assert re.search(r"\nb .* > 0\.25 +not rejected", result.explain())
-    assert "&gt; 0.25" in result._repr_html_()
+    assert re.search(r"\nb .* > 0\.9 +not rejected", result.explain())
+    assert "&gt; 0.9" in result._repr_html_()
     assert "(> 0.5)" in butables.apply([0.7, 0.8]).explain()
 
 

@@ -70,7 +70,7 @@ def summarise(values: Floats, sizes: Floats) -> Moments:
         units = np.bincount(member, np.abs(residuals), count)  # keep the squares from overflowing
         squares = (residuals / np.where(units > 0, units, 1)[member]) ** 2
         sums = np.bincount(member, squares, count)
-        sds: Floats = units * np.sqrt(sums / np.maximum(lengths - 1, 1))
+        sds = np.sqrt(sums / np.maximum(lengths - 1, 1)) * units
         fourths = np.bincount(member, squares**2, count)
         kurtosis = fourths / np.where(sums > 0, sums**2, np.inf) * lengths
         starts = firsts.reshape(shape)

@@ -14,7 +14,7 @@ DESIGN = {"rho": 0.37, "df": 14, "alternative": "greater"}
 @pytest.mark.parametrize("k", [1, 3, 10])
 def test_a_pickled_procedure_decides_as_the_function_does(k):
     stored = pickle.dumps(butables.lookup(10, 0.03, **DESIGN))
-    assert len(stored) < 100_000
+    assert len(stored) < 200_000  # the thresholds for alpha, and those for larger adjusted values
     t = np.random.default_rng(k).normal(2, 1.5, (50, k))
     found = pickle.loads(stored).apply_statistics(t, axis=-1)
     expected = butables.against_control_from_t(t, alpha=0.03, axis=-1, **DESIGN)
