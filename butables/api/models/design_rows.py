@@ -69,7 +69,7 @@ def read_design_rows(fitted: ModelFit, question: Question) -> DesignRows:
     lost = _lost_groups(formula, rows)
     is_seen = np.bincount(rows.codes, minlength=len(rows.levels)) > 0
     seen = rows.matrix[is_seen]
-    if np.linalg.matrix_rank(seen[1:] - seen[0]) < len(seen) - 1:
+    if np.linalg.matrix_rank(seen - seen[0]) < len(seen) - 1:
         raise UnreadableModel(
             f"the model does not give each group a mean of its own {rows.where}".strip()
         )
@@ -214,9 +214,8 @@ def _equal_grid(
                 f"the formula cuts {name!r} into bands, so an equal average could be over the "
                 "bands or at its mean. Make the bands a column of the data, and fit the model again"
             )
-        mean = np.average(column.settings(column.codes), weights=sizes)
-        settings[name] = np.full(count, mean)
-        words.append(f"at the mean of {name} ({mean:.4g})")
+        settings[name] = np.full(count, np.average(column.settings(column.codes), weights=sizes))
+        words.append(f"at the mean of {name}")
     if factors:
         words.append(f"averaged equally over the levels of {', '.join(factors)}")
     return settings, np.ones(count), words

@@ -221,7 +221,7 @@ def test_the_result_says_where_and_shows_that_visits_outcomes():
     result = run(ols(BOTH), at={"visit": 24}, average="equal")
     for words in (
         "at visit = 24",
-        f"mean of x ({D.x.mean():.4g})",
+        "at the mean of x",
         "equally over the levels of sex",
     ):
         assert words in result.methods_sentence()
