@@ -175,7 +175,7 @@ def tied_cox(rng, ties):
 NOISY = {"sizes": [120, 40, 40], "sds": [1, 2, 2]}
 GEOMETRIC = sm.families.NegativeBinomial(alpha=1.0)
 DESIGNS = [
-    Design("linear", "groups of 10", 2000, lambda r: linear(r, 10)),
+    Design("linear", "groups of 10", 8000, lambda r: linear(r, 10)),
     Design("linear", "two small noisy arms", 400, lambda r: linear(r, **NOISY)),
     Design(
         "robust least squares", "the same, HC3", 2000, lambda r: linear(r, **NOISY, cov_type="HC3")
