@@ -21,6 +21,7 @@ from butables.plots.style import (
 )
 from butables.plots.text import set_literal
 from butables.simulation.contenders import Contender
+from butables.support.messages import named
 from butables.support.types import Bools, Floats, Ints
 
 COUNT_COLOURS = ("#F4F4F4", "#BDD7E7", "#5B9FCE", "#08457E")
@@ -49,7 +50,9 @@ def plot_slices(
     title = f"Rejections at {_describe(first, second, 3, alpha)}"
     third_p = third_p or [min(alpha * share, 1.0) for share in DEFAULT_SLICES]
     if len(third_p) > MOST_SLICES or not all(0 <= p <= 1 for p in third_p):
-        raise ValueError(f"p3 is {third_p}; expected up to {MOST_SLICES} values from 0 to 1")
+        raise ValueError(
+            named("p3") + f" is {third_p}; expected up to {MOST_SLICES} values from 0 to 1"
+        )
     figure = new_figure(max(5.0, 1 + 2.0 * len(third_p)), 7.6)
     axes = figure.subplots(3, len(third_p), sharex=True, sharey=True, squeeze=False)
     for column, p in zip(axes.T, third_p, strict=True):

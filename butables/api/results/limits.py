@@ -10,6 +10,7 @@ from butables.support.types import Bools, Floats
 
 Limits = tuple[Floats, Floats, Floats]  # the estimates, and their lower and upper limits
 _FEW_EVENTS = 20
+_LARGE_CONTROL = 5  # times an arm's size
 
 
 def fieller(means: Floats, own: Floats, control: Floats) -> Limits:
@@ -29,11 +30,12 @@ def from_counts(
     """Newcombe's hybrid interval for each difference, or Donner and Zou's MOVER for each ratio.
 
     Both join two groups' Wilson limits. Far out in the tail, where a family that `is_joint` needs
-    them, the lower limit of a low rate misses too often. A two-sided difference makes up for that
-    with its other limit, and the rest are corrected. Also returns whether any limit was.
+    them, the lower limit of a low rate misses too often. In a two-sided difference the control's
+    error makes up for that, unless the control is large. Also returns whether any was corrected.
     """
     assert outcomes.events is not None
-    needs_care, corrections = is_joint[:, None] & (ratio or is_one_sided), []
+    is_small = _LARGE_CONTROL * outcomes.sizes[:, 1:] <= outcomes.sizes[:, :1]
+    needs_care, corrections = is_joint[:, None] & (is_small | ratio | is_one_sided), []
 
     def drop(events: Floats, sizes: Floats) -> Floats:
         """How far a rate's lower limit lies below the rate."""

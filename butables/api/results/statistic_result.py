@@ -184,8 +184,8 @@ class StatisticResult(Result):
         one-sided test gives one-sided intervals.
 
         Counts get Newcombe's interval for a difference and the MOVER interval for a ratio, with
-        a correction for small counts in simultaneous ratios and one-sided limits. A ratio of
-        means gets Fieller's, which is unbounded if the control's mean may be 0.
+        a correction for small counts where simultaneous limits need one. A ratio of means gets
+        Fieller's, which is unbounded if the control's mean may be 0.
 
         Parameters
         ----------
