@@ -68,7 +68,7 @@ class Comparison:
                 faults[f"{words}, so the model has no finite estimate for it"] = self._lacks(values)
         if fitted.is_robust:
             words = f"has only one of the {fitted.entry.units}, so it has no robust standard error"
-            faults[words] = self.units(self.rows.is_at.astype(float), is_weighted=False) == 1
+            faults[words] = np.isclose(self.units(self.rows.is_at.astype(float)), 1)
         return faults
 
     def _lacks(self, values: Floats) -> Bools:
@@ -76,33 +76,29 @@ class Comparison:
         lacks = np.zeros(self.count, bool)
         for cells in self.rows.cells:
             rows = (cells >= 0) & (self.member >= 0)
-            keys, which = np.unique(cells[rows] * self.count + self.member[rows], False, True)
+            pairs = cells[rows] * self.count + self.member[rows]
+            keys, which = np.unique(pairs, return_inverse=True)
             lacks[keys[np.bincount(which, values[rows]) <= 0] % self.count] = True
         return lacks
 
-    def units(self, shares: Floats, is_weighted: bool = True) -> Floats:
+    def units(self, shares: Floats) -> Floats:
         """How many independent units each group has, given each observation's share of its error.
 
         Units of unequal shares count for as many equal ones as are as precise (Kish's formula).
         """
-        fitted, counts = self.fitted, []
-        rows = (self.member >= 0) & (shares > 0)
-        member, shares, repeats = self.member[rows], shares[rows], fitted.frequencies[rows]
-        ways = [] if fitted.clusterings else [(member, shares, repeats)]
-        for clusters in fitted.clusterings:
-            keys, which = np.unique(clusters[rows] * self.count + member, False, True)
-            ways.append(
-                (
-                    keys % self.count,
-                    np.bincount(which, shares * repeats).astype(float),
-                    np.ones(len(keys)),
-                )
-            )
-        for member, shares, repeats in ways:
-            shares = shares / shares.max(initial=0) if is_weighted else np.ones(len(shares))
-            first, second = (np.bincount(member, repeats * shares**n, self.count) for n in (1, 2))
-            counts.append(first**2 / np.where(second > 0, second, 1))
-        return np.asarray(np.min(counts, axis=0))
+        rows = self.member >= 0
+        member, shares, repeats = self.member[rows], shares[rows], self.fitted.frequencies[rows]
+
+        def count(groups: Ints, parts: Floats, repeats: Floats | float) -> Floats:
+            first, second = (np.bincount(groups, repeats * parts**n, self.count) for n in (1, 2))
+            return np.asarray(first**2 / np.where(second > 0, second, 1))
+
+        counts = []
+        for clusters in self.fitted.clusterings:
+            keys, which = np.unique(clusters[rows] * self.count + member, return_inverse=True)
+            parts = np.bincount(which, shares * repeats).astype(float)
+            counts.append(count(keys % self.count, parts, 1))
+        return np.asarray(np.min(counts or [count(member, shares, repeats)], axis=0))
 
     def shares(self, is_kept: Bools) -> Floats:
         """In proportion to each observation's part in the variance of its group's comparisons."""

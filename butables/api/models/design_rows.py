@@ -224,7 +224,8 @@ def _equal_grid(
 def _cells(columns: dict[str, _Column], factors: set[str], chosen: dict[str, Any]) -> Ints:
     cells: Ints = 0 * next(iter(columns.values())).codes
     for name in factors:
-        cells = np.unique(cells * len(columns[name].levels) + columns[name].codes, False, True)[1]
+        pairs = cells * len(columns[name].levels) + columns[name].codes
+        cells = np.unique(pairs, return_inverse=True)[1]
     for name in factors & set(chosen):
         cells[columns[name].codes != chosen[name]] = -1
     return cells

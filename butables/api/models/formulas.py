@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from importlib import import_module
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Formula:
             raise UnreadableModel(
                 "the model was not fitted from a formula, so its groups are unknown"
             )
-        self.spec: Any = spec
+        self.spec = cast(Any, spec)
         self.frame_names = _names_in(model)
         self._is_patsy = hasattr(self.spec, "factor_infos")
         self._uses = {
