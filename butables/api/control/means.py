@@ -67,10 +67,11 @@ def summarise(values: Floats, sizes: Floats) -> Moments:
         residuals = values - firsts[member]
         offsets = np.bincount(member, residuals, count) / divisors
         residuals -= offsets[member]
-        units = np.bincount(member, np.abs(residuals), count)  # keep the squares from overflowing
+        # These keep the squares from overflowing.
+        units = np.bincount(member, np.abs(residuals), count).astype(float)
         squares = (residuals / np.where(units > 0, units, 1)[member]) ** 2
         sums = np.bincount(member, squares, count)
-        sds = np.sqrt(sums / np.maximum(lengths - 1, 1)) * units
+        sds = units * np.sqrt(sums / np.maximum(lengths - 1, 1))
         fourths = np.bincount(member, squares**2, count)
         kurtosis = fourths / np.where(sums > 0, sums**2, np.inf) * lengths
         starts = firsts.reshape(shape)

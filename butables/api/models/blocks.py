@@ -17,8 +17,8 @@ _MOST_FURTHER_LEVELS = 2000
 _NUMBERS_AT_ONCE = 2**21
 _ZERO_EIGENVALUE = 1e-9
 _PLAIN_STEPS, _MOST_STEPS, _GRADIENT_TOLERANCE = 150, 10_000, 1e-14
-# Elimination costs the square of this for each level.
-_WIDEST_ELIMINATED = 1000
+# Elimination is quick in a band up to this width, and in a graph that is this nearly a tree.
+_WIDEST, _MOST_CYCLES = 1000, 8000
 _FIT_ELSEWHERE = (
     "Fit the model with a package for many fixed effects, such as pyfixest, and give its "
     "estimates to apply_estimates" + IN_PYTHON
@@ -136,14 +136,15 @@ def _solver_of_thin_parts(normal: Any) -> Callable[[Floats], Floats]:
 
     Elimination is cheap just there. In a well-connected part it would fill the matrix.
     """
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
+    from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
     from scipy.sparse.linalg import splu
 
     order = reverse_cuthill_mckee(normal, symmetric_mode=True)
     places = np.argsort(order)
     widths = np.maximum.reduceat(places[normal.indices], normal.indptr[:-1]) - places
     neighbours = np.diff(normal.indptr) - 1
-    thin = np.flatnonzero((widths <= _WIDEST_ELIMINATED) | (neighbours <= 2))
+    cycles = neighbours.sum() // 2 - len(order) + connected_components(normal, directed=False)[0]
+    thin = np.flatnonzero((widths <= _WIDEST) | (neighbours <= 2) | (cycles <= _MOST_CYCLES))
     part = normal[thin][:, thin].tocsc()
     factorised = splu(part, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
