@@ -77,7 +77,7 @@ class Procedure(Designed):
 
     @property
     def theta(self) -> float:
-        """The design effect, or its mean if the table has a prior over theta."""
+        """The target effect, or its mean if the table has a prior over theta."""
         return self._method.theta
 
     @property

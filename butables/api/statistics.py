@@ -37,6 +37,17 @@ class Statistics(NamedTuple):
     def tested_families(self) -> Bools:
         return np.asarray(~np.isnan(self.t.rows).all(axis=1))
 
+    @property
+    def approximate_because(self) -> tuple[str, ...]:
+        """Why `null` only approximates the analysis, if so. Each is worded to follow "because"."""
+        reasons = {
+            "its data are counts": self.basis.is_of_counts,
+            "its tests are Wald tests": self.basis.test == "wald",
+            "each test has its own degrees of freedom": self.own_df is not None,
+            "its correlations are estimated": self.basis.is_estimated,
+        }
+        return tuple(reason for reason, applies in reasons.items() if applies)
+
     def oriented(self, alternative: str) -> Families:
         """The statistics as methods take them: on the null's scale, and small if significant."""
         t = self.t.rows if self.own_df is None else z_of_t(self.t.rows, self.own_df)

@@ -40,7 +40,8 @@ def plot_graph(
         outcome, is_whole = outcomes[family] if outcomes else ("", False)
         style = {"boxstyle": "round,pad=0.45", "fc": "#DCEBF5" if is_whole else "white"}
         style["ec"] = BLUE if is_whole else GREY
-        box = ax.text(*places[family], "", ha="center", va="center", size=9, bbox=style, zorder=4)
+        x, y = places[family]
+        box = ax.text(x, y, "", ha="center", va="center", size=9, bbox=style, zorder=4)
         set_literal(box, name, limit=24)
         box.set_text(f"{box.get_text()}\nweight {_share(rows[-1, family])}\n{outcome}".rstrip())
         boxes.append(box.get_bbox_patch())
@@ -60,8 +61,8 @@ def plot_graph(
             others = [*curves[:edge], *curves[edge + 1 :]]
             written.append(_clearest(curves[edge], others, written, places))
             backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
-            share = _share(rows[source, target])
-            ax.text(*written[-1], share, ha="center", va="center", size=8, bbox=backing, zorder=6)
+            (x, y), share = written[-1], _share(rows[source, target])
+            ax.text(x, y, share, ha="center", va="center", size=8, bbox=backing, zorder=6)
     note = "\nshares pass on in proportion to the weights" if is_implied else ""
     ax.set_title(typeset(title) + note, fontsize="medium")
     return ax

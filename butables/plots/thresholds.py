@@ -75,7 +75,7 @@ def plot_thresholds(
     left, right = figure.subplots(1, 2, sharey=True)
     _draw_curves(left, across_theta, by_alpha)
     _draw_curves(right, across_alpha, by_theta)
-    left.set(xlabel="Design effect θ", ylabel=f"$\\ln\\, t_{{{k}}}$")
+    left.set(xlabel="Target effect θ", ylabel=f"$\\ln\\, t_{{{k}}}$")
     right.set(xlabel="Level α", xscale="log")
     note = f", prior {design.prior:g}" if objective == "mix" else ""
     name_panels(figure.axes, ["Across θ", "Across α"])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from butables.api.results.tabular import import_pandas
 from butables.support.text import printable
 
+_NOT_COVERED = "Not covered"
 _WIDTH = 92
 _ARGUMENT = (
     "The method rejects a true null hypothesis only if, run on the true ones alone, it rejects one "
@@ -141,14 +142,15 @@ class Certificate:
             "Design": [f"{self.design}. The draws assume {self.assumption}."],
             "Argument": [_ARGUMENT],
             "Subsets": [self.covered, *self._sizes()],
-            "Not covered": [f"- {limit}" for limit in self.not_covered],
+            _NOT_COVERED: list(self.not_covered),
             "To repeat it": [
                 f"{self.draws:,} draws, seed {self.seed}, butables {self.version}{table}."
             ],
         }
         lines = ["Certificate of the family-wise error rate"]
         for heading, paragraphs in sections.items():
-            lines += ["", heading, *map(_indented, paragraphs)]
+            bullet = "- " if heading == _NOT_COVERED else ""
+            lines += ["", heading, *(_indented(text, bullet) for text in paragraphs)]
         return "\n".join([*lines, f"  {self.call}"])
 
     def _verdict(self) -> str:
@@ -201,12 +203,11 @@ class Certificate:
         return f"{ratio * self.alpha:.6g} ({ratio:.4f} times alpha)"
 
 
-def _indented(paragraph: str) -> str:
-    later = "    " if paragraph.startswith("- ") else "  "
+def _indented(paragraph: str, bullet: str) -> str:
     return textwrap.fill(
         printable(paragraph),
         _WIDTH,
-        initial_indent="  ",
-        subsequent_indent=later,
+        initial_indent=f"  {bullet}",
+        subsequent_indent=" " * (2 + len(bullet)),
         break_on_hyphens=False,
     )

@@ -1,4 +1,4 @@
-"""Where the model that a certificate draws is only an approximation to the analysis."""
+"""The warnings of small samples that a certificate repeats."""
 
 import numpy as np
 
@@ -8,18 +8,6 @@ from butables.api.small_samples import doubt_skewed_counts, doubt_small_groups, 
 from butables.api.statistics import Request, Statistics
 from butables.errors import AssumptionWarning
 from butables.support.caller import doubts_held
-
-
-def reasons_for_approximation(statistics: Statistics) -> tuple[str, ...]:
-    """Each is worded to follow "because". There are none if the draws follow the analysis."""
-    basis = statistics.basis
-    reasons = {
-        "its data are counts": basis.is_of_counts,
-        "its tests are Wald tests": basis.test == "wald",
-        "each test has its own degrees of freedom": statistics.own_df is not None,
-        "its correlations are estimated": basis.is_estimated,
-    }
-    return tuple(reason for reason, applies in reasons.items() if applies)
 
 
 def small_sample_warnings(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from butables.api.certify.counting import Subset
-from butables.api.certify.evidence import reasons_for_approximation, small_sample_warnings
+from butables.api.certify.evidence import small_sample_warnings
 from butables.api.certify.subsets import Coverage
 from butables.api.results.explain import counted, tuning
 from butables.api.results.result import DESIGNS_DIFFER
@@ -121,7 +121,7 @@ class Subject(NamedTuple):
                     "arms. Every true null was drawn at its boundary, and BU's score is not "
                     "monotone, so that is not proved to be the worst case."
                 )
-        reasons = () if self.statistics is None else reasons_for_approximation(self.statistics)
+        reasons = () if self.statistics is None else self.statistics.approximate_because
         return {
             "design": design,
             "assumption": assumption,
@@ -149,12 +149,13 @@ def describe_coverage(sizes: Sequence[int], coverage: Coverage) -> str:
         )
     if coverage.is_complete:
         return f"Every one of the {len(sizes):,} subsets is covered."
-    listed = ", ".join(map(str, dict.fromkeys(sizes)))
+    shown = (size for size in sizes if coverage.is_by_size or size > 1)
+    listed = ", ".join(map(str, dict.fromkeys(shown)))
     if coverage.is_by_size:
         return f"To bound the work, only subsets of these sizes are covered: {listed}."
     return (
         "To bound the work, only single tests are covered, and one subset of each of these sizes, "
-        f"made of the family's first tests: {listed.removeprefix('1, ')}."
+        f"made of the family's first tests: {listed}."
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from butables.api.designed import Designed
 from butables.api.inputs.layout import Layout
 from butables.api.inputs.numbers import Families
-from butables.api.results import cells, explain, tabular
+from butables.api.results import explain, tabular
 from butables.api.results.batch import map_families, methods_by_size
 from butables.api.results.explain import Family
 from butables.api.results.ties import ties_by_reason
@@ -165,7 +165,7 @@ class Result(Designed):
 
     @property
     def theta(self) -> Any:
-        """The design effect, shaped like `k`; the mean of a prior, or a tuple if unequal."""
+        """The target effect, shaped like `k`; the mean of a prior, or a tuple if unequal."""
         theta = self._method.theta
         if self._sizes is None or not self._layout.batch_shape or not isinstance(theta, float):
             return theta
@@ -314,38 +314,14 @@ class Result(Designed):
         low      12  11.0       1.0 -0.89  2.89
         high     12  13.0       3.0  1.11  4.89
         """
-        from butables.api.results.summary import Summary
+        from butables.api.results.summary import summarise
 
-        columns, kind = Result._columns(self), None
         if confidence_level is not None:
             probability("confidence_level", confidence_level)
         true_or_false("simultaneous", simultaneous)
         if true_or_false("ratio", ratio) or self._has_estimates:
-            found = self._intervals(confidence_level, simultaneous, ratio)
-            limits = {"estimate": found.estimate, "low": found.low, "high": found.high}
-            columns, kind = limits | columns | {"interval_disagrees": found.disagrees}, found.kind
-        columns = {name: np.atleast_2d(values) for name, values in columns.items()}
-        is_control = np.zeros(columns["p"].shape, bool)
-        if self._control_label():
-            columns = self._group_columns() | {
-                name: np.insert(values, 0, False if name in cells.FLAGS else np.nan, axis=1)
-                for name, values in columns.items()
-            }
-            is_control = np.insert(is_control, 0, True, axis=1)
-        columns = {name: values.flatten() for name, values in columns.items()}
-        notes = [*cells.footnotes(columns, kind), *self._summary_notes()]
-        if (self._layout.family_count() or 0) > 1:
-            notes.append(cells.FAMILIES_NOTE)
-        return Summary(
-            self._summary_index(),
-            columns,
-            f"Method {self._method.name}, {self._settings()}: {self._outcome()}",
-            tuple(notes),
-            self.alpha,
-            np.full(is_control.size, self.largest_alpha),
-            is_control.ravel(),
-            kind,
-        )
+            return summarise(self, self._intervals(confidence_level, simultaneous, ratio))
+        return summarise(self, None)
 
     def plot(
         self, ax: "Axes | None" = None, *, intervals: str | None = None, ratio: bool = False
@@ -442,16 +418,6 @@ class Result(Designed):
         if self._is_approximate:
             notes.append("The error rate is approximate.")
         return notes
-
-    def _summary_index(self) -> dict[Any, list[Any]]:
-        width, count = self._p.shape[-1], self._layout.family_count()
-        labels = [*self._control_label(), *(self.labels or self._numbered(width))]
-        levels = tabular.family_levels(self._layout, len(labels))
-        along = self._layout.split_dimensions(width)[1]
-        name = along[0].name if len(along) == 1 else None
-        if name is None or name in levels:
-            name = self._NOUNS[0] if self._NOUNS[0] not in levels else "comparison"
-        return levels | {name: labels * (1 if count is None else count)}
 
     def _subject(self) -> "Subject":
         from butables.api.certify.wording import Subject

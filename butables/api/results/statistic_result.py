@@ -284,8 +284,7 @@ class StatisticResult(Result):
 
     @property
     def _is_approximate(self) -> bool:
-        basis = self._statistics.basis
-        return bool(basis.is_estimated) or basis.test in ("welch", "arcsine", "score", "wald")
+        return bool(self._statistics.approximate_because)
 
     @property
     def _has_matching_intervals(self) -> bool:

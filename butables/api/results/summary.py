@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from butables.api.results import cells, tabular
+from butables.api.results.result import Result
 from butables.support.text import align, printable
 from butables.support.types import Bools, Floats
 
 if TYPE_CHECKING:
-    from butables.api.results.intervals import IntervalKind
+    from butables.api.results.intervals import IntervalKind, Intervals
 
 _SHOWN_ROWS = 100  # in a notebook or at the prompt
 
@@ -124,6 +125,46 @@ class Summary:
             kind=self.kind,
             is_control=self.is_control[:rows],
         )
+
+
+def summarise(result: Result, intervals: "Intervals | None") -> Summary:
+    columns, kind = Result._columns(result), None if intervals is None else intervals.kind
+    if intervals is not None:
+        limits = {"estimate": intervals.estimate, "low": intervals.low, "high": intervals.high}
+        columns = limits | columns | {"interval_disagrees": intervals.disagrees}
+    columns = {name: np.atleast_2d(values) for name, values in columns.items()}
+    is_control = np.zeros(columns["p"].shape, bool)
+    if result._control_label():
+        columns = result._group_columns() | {
+            name: np.insert(values, 0, False if name in cells.FLAGS else np.nan, axis=1)
+            for name, values in columns.items()
+        }
+        is_control = np.insert(is_control, 0, True, axis=1)
+    columns = {name: values.flatten() for name, values in columns.items()}
+    notes = [*cells.footnotes(columns, kind), *result._summary_notes()]
+    if len(is_control) > 1:
+        notes.append(cells.FAMILIES_NOTE)
+    return Summary(
+        _index(result, len(is_control)),
+        columns,
+        f"Method {result._method.name}, {result._settings()}: {result._outcome()}",
+        tuple(notes),
+        result.alpha,
+        np.full(is_control.size, result.largest_alpha),
+        is_control.ravel(),
+        kind,
+    )
+
+
+def _index(result: Result, families: int) -> dict[Any, list[Any]]:
+    width, noun = result._p.shape[-1], result._NOUNS[0]
+    labels = [*result._control_label(), *(result.labels or result._numbered(width))]
+    levels = tabular.family_levels(result._layout, len(labels))
+    along = result._layout.split_dimensions(width)[1]
+    name = along[0].name if len(along) == 1 else None
+    if name is None or name in levels:
+        name = noun if noun not in levels else "comparison"
+    return levels | {name: labels * families}
 
 
 def stacked(
