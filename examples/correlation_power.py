@@ -67,13 +67,17 @@ def shipped_rates(matrix, sides, shares, runs, alpha=ALPHA):
     return [result.reject[:, effect != 0].mean() for result in results]
 
 
-def counted_fwer(table, matrix, alternative, df, means, runs, method="bu"):
-    """The share of families that reject a true null. One-sided, a negative mean is one."""
-    rng, means = np.random.default_rng(0), np.array(means)
+def drawn_rejections(table, matrix, df, means, runs, method):
+    rng = np.random.default_rng(0)
     t = rng.multivariate_normal(means, matrix, runs, method="cholesky")
     if df:
         t /= np.sqrt(rng.chisquare(df, (runs, 1)) / df)
-    reject = butables.apply_statistics(t, ALPHA, tables=table, method=method).reject
+    return butables.apply_statistics(t, ALPHA, tables=table, method=method).reject
+
+
+def counted_fwer(table, matrix, alternative, df, means, runs, method="bu"):
+    """The share of families that reject a true null. One-sided, a negative mean is one."""
+    reject, means = drawn_rejections(table, matrix, df, means, runs, method), np.array(means)
     return reject[:, means == 0 if alternative == "two-sided" else means <= 0].any(axis=1).mean()
 
 
@@ -117,6 +121,17 @@ def power_tables(build, runs):
         print_table(title, ["correlation", *patterns], rows)
 
 
+def harm_table(build, runs):
+    table, rows = build(MIXED_SIGNS, "greater", 5), []
+    for second in (0, -4):
+        rejections = (
+            drawn_rejections(table, MIXED_SIGNS, 5, (4, second, 0), runs, name) for name in METHODS
+        )
+        rows.append([second, *(f"{reject[:, 0].mean():.2f}" for reject in rejections)])
+    title = "One-sided power for an effect of 4, beside a test that correlates −0.5 with it"
+    print_table(title, ["that test's effect", *METHODS], rows)
+
+
 def error_table(build, runs):
     rows = []
     for name, design in COUNTED.items():
@@ -145,6 +160,7 @@ def main(runs, shipped_only):
             return butables.generate(Path(folder, "table.h5"), alpha=ALPHA, force=True, **design)
 
         power_tables(build, runs)
+        harm_table(build, runs)
         error_table(build, runs)
 
 
