@@ -11,15 +11,15 @@ from sphinx.util.nodes import make_refnode
 
 from butables.cli.main import cli
 
-# The classes that the manual's variables hold, likeliest first.
+# The class that each of the manual's variables holds.
 VARIABLES = {
-    "result": ["ControlResult", "StatisticResult", "Result"],
-    "batch": ["Result"],
-    "certificate": ["Certificate"],
-    "plan": ["Plan"],
-    "procedure": ["Procedure"],
-    "strategy": ["Strategy"],
-    "study": ["Study"],
+    "result": "ControlResult",
+    "batch": "ControlResult",
+    "certificate": "Certificate",
+    "plan": "Plan",
+    "procedure": "Procedure",
+    "strategy": "Strategy",
+    "study": "Study",
 }
 PAGES_ON_P_VALUES = {"guides/pvalues", "guides/unequal"}
 # On these pages a bare `apply` is the command.
@@ -39,10 +39,10 @@ def python_target(text, page, objects):
     if not (match := NAME_OR_CALL.fullmatch(text)):
         return None
     name, member = match.groups()
-    owners = VARIABLES.get(name, [name])
-    if name == "result" and page in PAGES_ON_P_VALUES:
-        owners = ["Result"]
-    for candidate in [f"{owner}.{member}" for owner in owners] if member else [name]:
+    on_p_values = name == "result" and page in PAGES_ON_P_VALUES
+    owner = "Result" if on_p_values else VARIABLES.get(name, name)
+    # An attribute with no entry of its own is described in its class's.
+    for candidate in [f"{owner}.{member}", owner] if member else [name]:
         if entry := objects.get(f"butables.{candidate}"):
             return entry.docname, entry.node_id
     return None
