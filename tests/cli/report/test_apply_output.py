@@ -182,7 +182,7 @@ def test_csv_cannot_act_on_a_terminal(is_terminal, shown, monkeypatch, capsys):
 
 def test_beyond_the_control_table_text_has_its_last_alpha_and_data_keep_the_number():
     arguments = "against-control", "-", "--group=g", "--control=c", "--events=x", "--n=n"
-    text = "g,x,n\nc,50,100\na,51,100\nb,80,100\n"
-    assert "> 0.25 not rejected" in " ".join(run(*arguments, stdin=text).stdout.split())
+    text = "g,x,n\nc,504,1000\na,505,1000\nb,800,1000\n"
+    assert "> 0.9 not rejected" in " ".join(run(*arguments, stdin=text).stdout.split())
     header, row, _ = run_csv(*arguments, stdin=text)
     assert row[header.index("adjusted") :][:2] == ["1.0", "True"]
