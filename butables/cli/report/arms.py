@@ -66,7 +66,7 @@ def arms_report(
     if not report.decisions.k.any():
         raise ValueError("no family can be tested; " + warnings[0])
     notes += warnings
-    remarks = []
+    remarks: list[str] = []
     if view.format != "text" or not view.explain or view.gates:  # else the explanations have them
         for part, result in samples.items():
             basis = result._statistics.basis
