@@ -146,3 +146,16 @@ def test_a_released_result_still_ends_where_its_table_did(of_models):
         assert (result.largest_alpha, max(result.adjusted)) == (0.25, 1)
     means = {"c": 10, "a": 12, "b": 10.5}
     assert max(butables.against_control_from_stats(means, 2, 20, control="c").adjusted) < 0.9
+
+
+def test_version_4_opens_whole():
+    with lzma.open(DATA / "version4.pickle.xz") as file:
+        fixture = pickle.load(file)
+    results = pickle.loads(fixture["fresh"])
+    for name, result in results.items():
+        assert_shows(result, fixture["shown"][name], 1e-9)
+        assert_allclose(result.confidence_interval(ratio=True), fixture["limits"][name])
+    assert 0.25 < max(results["counts"].adjusted) < results["counts"].largest_alpha == 0.9
+    assert results["logit"]._statistics.fit_warnings
+    strategy = pickle.loads(fixture["strategy"])
+    assert (strategy.n_rejected, strategy["b"].level) == (3, 0.05)
