@@ -26,18 +26,19 @@ class Gates:
 
     flag: str
     names: tuple[str, ...]
-    weights: tuple[float, ...] | None = None
+    weights: tuple[float, ...] | None
+    are_arms_named: bool
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Gates | None":
         if given["gate"] and given["weight"]:
             raise click.UsageError("Give --gate for an order or --weight for shares, not both.")
-        if given["gate"]:
-            gates = cls("--gate", given["gate"])
-        elif given["weight"]:
-            gates = cls("--weight", *zip(*map(_read_weight, given["weight"]), strict=True))
-        else:
+        if not (given["gate"] or given["weight"]):
             return None
+        names, weights = given["gate"], None
+        if given["weight"]:
+            names, weights = zip(*map(_read_weight, given["weight"]), strict=True)
+        gates = cls("--weight" if weights else "--gate", names, weights, bool(given.get("arm")))
         for name, why in _NOT_WITH.items():
             if given[name]:
                 raise click.UsageError(f"{gates.flag} takes no --{name.replace('_', '-')}: {why}.")
@@ -78,9 +79,29 @@ class Gates:
         for name, family in places.items():
             decisions.keep_outcome(np.array([family]), strategy[name])
         levels = {family: strategy[name].level for name, family in places.items()}
-        if report.intervals or "low" in decisions.measures:
+        self._check_complete(report, places)
+        for end in ("low", "high"):  # a method's own intervals no longer match the decisions
+            decisions.measures.pop(end, None)
+        if report.intervals:
             report.remarks.append(OWN_FIGURES)
         return replace(report, strategy=strategy, levels=levels, weights=self.weights)
+
+    def _check_complete(self, report: Report, places: dict[str, int]) -> None:
+        """A hypothesis whose row was lost would let its family pass its share on too easily."""
+        families, decisions = report.families, report.decisions
+        held = [set(families.labels_at(families.positions(f)) or ()) for f in places.values()]
+        for (name, family), own in zip(places.items(), held, strict=True):
+            related = (labels for labels in held if report.of_arms or labels & own)
+            if not (lacking := sorted(set().union(*related) - own)):
+                continue
+            doubt = (
+                f"family {quote(name)} has no row for {quoted(lacking)}. A test that was planned "
+                "must keep its family's gate closed: add it as NA, and give --nan-policy omit"
+            )
+            if self.are_arms_named:
+                raise ValueError(doubt)
+            if decisions.reject[families.positions(family)].all():
+                report.notes.append(doubt)
 
 
 def _read_weight(text: str) -> tuple[str, float]:

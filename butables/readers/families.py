@@ -47,6 +47,7 @@ class Selection:
     pairs: bool = False
     n: int | None = None
     statistics: bool = False  # `columns` hold signed statistics
+    has_strategy: bool = False  # that of --gate or --weight
 
     @property
     def wanted(self) -> Wanted:
@@ -146,7 +147,8 @@ def gather_families(
         families = _wide(sheet, p_columns, values, notes, named_by, guessed=not chosen)
     else:
         families = _long(sheet, p_columns[0], values, notes, named_by, by, selection.exact_names)
-    notes += _doubts(families, guessed=not chosen, is_partial=selection.n is not None)
+    may_be_single = selection.n is not None or selection.has_strategy
+    notes += _doubts(families, guessed=not chosen, may_be_single=may_be_single)
     read = [sheet.name(column) or column + 1 for column in p_columns]
     named = read if selection.rows else read[0]
     return replace(families, column=named, are_statistics=selection.statistics)
@@ -247,10 +249,10 @@ def _wide(
     )
 
 
-def _doubts(families: FileFamilies, *, guessed: bool, is_partial: bool) -> Iterator[str]:
+def _doubts(families: FileFamilies, *, guessed: bool, may_be_single: bool) -> Iterator[str]:
     """What was read as it stands, but may not be what the user meant."""
     sheet, column = families.sheet, families.p_columns[0]
-    if families.names is not None and not is_partial and families.tested().max() == 1:
+    if families.names is not None and not may_be_single and families.tested().max() == 1:
         option = "--rows" if families.is_wide else "--by"
         yield f"every family has one test, so nothing is adjusted; is {option} what you meant?"
     name = sheet.name(column)

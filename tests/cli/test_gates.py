@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from command_line import refusal, run, run_csv, run_json
-from experiment_files import RAW, refused, report
+from experiment_files import COUNTS, RAW, refused, report
 from numpy.testing import assert_allclose
 
 import butables
+from butables.api.strategy.wording import OWN_FIGURES
 
 # By Holm's method, their own adjusted p-values are 0.002 and 0.002; 0.03 and 0.03; 0.008 and 0.3.
 P = "f,h,p\nmood,a,0.001\npain,a,0.015\nsleep,a,0.004\nmood,b,0.001\npain,b,0.02\nsleep,b,0.3\n"
@@ -68,6 +69,23 @@ def test_a_hypothesis_that_was_not_tested_opens_no_gate(lacking):
     assert by_name(found, "n_rejected") == {"pain": 1, "sleep": 0, "mood": 0}
 
 
+def test_a_hypothesis_without_its_row_never_opens_a_gate_in_silence():
+    found = run_json(*APPLY, *GATES, stdin=P.replace("pain,b,0.02\n", ""))
+    assert found["notes"][0].startswith("family 'pain' has no row for 'b'.")
+    source = "f,group,x,n\nA,vehicle,50,400\nA,a,99,400\nB,vehicle,50,400\nB,a,99,400\nB,b,99,400\n"
+    options = f"{COUNTS} --by f --gate A --gate B"
+    assert "family 'A' has no row for 'b'" in report(source, options)["warned"]
+    assert "family 'A' has no row for 'b'" in refused(source, f"{options} --arm a --arm b")
+    advised = report(f"{source}A,b,NA,NA\n", f"{options} --arm a --arm b --nan-policy omit")
+    assert by_name(advised, "n_rejected") == {"A": 1, "B": 0}
+
+
+def test_families_of_one_hypothesis_are_adjusted_without_a_warning():
+    source = "f,h,p\nx,a,0.01\ny,b,0.04\n"
+    found = run_json(*APPLY, "--weight=x=.5", "--weight=y=.5", stdin=source)
+    assert (by_name(found, "adjusted"), found["notes"]) == ({"x": [0.02], "y": [0.04]}, [])
+
+
 def trial():
     rng, group = np.random.default_rng(3), np.repeat(["vehicle", "low", "high"], 40)
     effect = np.repeat([0, 1, 1], 40)
@@ -111,7 +129,8 @@ def test_intervals_are_marked_against_the_strategys_decisions():
     assert (found["name"], found["level"], found["reject"]) == ("mood", 0, [False, False])
     assert min(found["low"]) > 0
     assert found["interval_disagrees"] == [True, True]
-    assert "do not allow for the strategy" in found["remarks"][-1]
+    assert found["remarks"][-1] == OWN_FIGURES
+    assert "low" not in report(TRIAL, f"{IN_ORDER} -m dunnett")
 
 
 @pytest.mark.slow

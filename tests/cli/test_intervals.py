@@ -132,3 +132,4 @@ def test_counts_say_that_the_signs_can_differ_where_both_are_shown():
     )
     counted = [text(source, f"{options} {more}").count(note) for more in ("", "--explain", BOTH)]
     assert counted == [1, 1, 0]
+    assert "remarks" not in report(source, f"{options} {BOTH} --ratio")

@@ -196,8 +196,7 @@ def command(
             p_value_entries(load_table(design["tables"]))  # before a column of p-values is sought
     view = View.of(given)
     are_columns_families = bool(view.gates and selection.columns and not (by or rows))
-    if are_columns_families:
-        selection = replace(selection, rows=True)
+    selection = replace(selection, rows=rows or are_columns_families, has_strategy=bool(view.gates))
     _check_usage(path, typed, selection)
     view.check_destinations((path, design["tables"], matrix_path))
     correlation = None

@@ -72,8 +72,8 @@ def arms_report(
             basis = result._statistics.basis
             column = f"Column {quote(names[part])}: " if names and len(parts) > 1 else ""
             remarks += [column + binary_note(basis)] if basis.is_binary else []
-        shows_statistics = view.format != "text" or not intervals
-        if shows_statistics and any(result._signs_may_differ for result in samples.values()):
+        shows_both = not view.ratio and (view.format != "text" or not intervals)
+        if shows_both and any(result._signs_may_differ for result in samples.values()):
             remarks.append(ARCSINE_NOTE)
     assumptions = dict.fromkeys(result.assumption for result in samples.values())
     return replace(
