@@ -15,11 +15,11 @@ from butables.api.results.intervals import IntervalKind
 from butables.api.results.summary import Summary
 from butables.plots.estimates import draw_rows, linear_limits
 from butables.plots.style import design_title, new_figure, typeset
-from butables.plots.text import set_literal, set_literal_ticks
+from butables.plots.text import set_literal, set_literal_ticks, wrapped
 from butables.support.types import Floats
 
 MOST_ROWS = 200
-_NAME_WIDTH, _NAME_LINES, _NOTE_WIDTH = 30, 3, 100  # in characters and lines
+_NAME_WIDTH, _NOTE_WIDTH = 30, 100  # in characters
 _AXIS_INCHES, _COLUMN_GAP_POINTS = 3.4, 16
 
 
@@ -36,10 +36,10 @@ def plot_forest(summary: Summary, method: str, settings: str, ax: Axes | None) -
     _draw_intervals(ax, summary, kind)
     against = f" against {names[0]}" if summary.is_control[0] else ""
     scale = " (log scale)" if ax.get_xscale() == "log" else ""
-    lines = _wrapped(f"{_capital(kind.measure)}{against}{scale}", 48)
+    lines = wrapped(f"{_capital(kind.measure)}{against} {kind.where}".rstrip() + scale, 48)
     set_literal(ax.xaxis.label, *lines, limit=48)
-    wrapped = [_wrapped(name, _NAME_WIDTH) for name in names]
-    set_literal_ticks(ax.yaxis, wrapped, limit=_NAME_WIDTH)
+    name_lines = [wrapped(name, _NAME_WIDTH) for name in names]
+    set_literal_ticks(ax.yaxis, name_lines, limit=_NAME_WIDTH)
     ax.set_title(design_title(method, settings), fontsize="medium", pad=22)  # above the headings
     right = _write_columns(ax, _figures(summary, kind))
     note_lines = _write_notes(ax, summary, kind)
@@ -48,7 +48,7 @@ def plot_forest(summary: Summary, method: str, settings: str, ax: Axes | None) -
     left = max(label.get_window_extent().width for label in ax.get_yticklabels()) / figure.dpi
     below = 0.42 + 0.17 * (len(lines) + note_lines)
     if is_new:
-        height = (count + 0.2) * (0.13 + 0.17 * max(map(len, wrapped)))
+        height = (count + 0.2) * (0.13 + 0.17 * max(map(len, name_lines)))
         figure.set_size_inches(left + _AXIS_INCHES + right + 0.3, height + below + 0.8)
     elif figure.get_layout_engine() is None:  # nothing else would make room for the text
         box, (width, height) = ax.get_position(), figure.get_size_inches()
@@ -88,12 +88,6 @@ def _log_ticks(left: float, right: float) -> list[float]:
     if right / left > 4:
         locator = LogLocator(subs=(1, 2, 5) if right / left < 150 else (1,), numticks=7)
     return [tick for tick in locator.tick_values(left, right) if left <= tick <= right]
-
-
-def _wrapped(text: str, width: int) -> list[str]:
-    """A few lines. The last takes all that is left, for `set_literal` to shorten."""
-    lines = textwrap.wrap(text, width) or [text]
-    return [*lines[: _NAME_LINES - 1], *filter(None, [" ".join(lines[_NAME_LINES - 1 :])])]
 
 
 def _figures(summary: Summary, kind: IntervalKind) -> list[list[str]]:
@@ -159,7 +153,7 @@ def _write_columns(ax: Axes, table: Sequence[Sequence[str]]) -> float:
 
 def _write_notes(ax: Axes, summary: Summary, kind: IntervalKind) -> int:
     """Returns the number of lines."""
-    key = f"Bars are {kind.words}. A filled point marks a rejected hypothesis."
+    key = f"Bars are {kind.words}. Blue, with a filled point, marks a rejected hypothesis."
     if kind.has_margin:
         key += f" The dashed line is the margin, {typeset(cells.short(kind.null))}."
     notes = [key, *cells.interval_caveats(summary.columns, kind)]

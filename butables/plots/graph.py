@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from butables.plots.style import BLUE, GREY, new_figure, typeset
-from butables.plots.text import set_literal
+from butables.plots.text import set_literal, wrapped
 from butables.support.types import Floats
 
 # Lengths are in inches on a new figure.
@@ -42,7 +42,7 @@ def plot_graph(
         style["ec"] = BLUE if is_whole else GREY
         x, y = places[family]
         box = ax.text(x, y, "", ha="center", va="center", size=9, bbox=style, zorder=4)
-        set_literal(box, name, limit=24)
+        set_literal(box, *wrapped(name, 24), limit=24)
         box.set_text(f"{box.get_text()}\nweight {_share(rows[-1, family])}\n{outcome}".rstrip())
         boxes.append(box.get_bbox_patch())
     is_implied = is_split and len(edges) > _MOST_IMPLIED_SHARES
@@ -71,7 +71,7 @@ def plot_graph(
 def _places(count: int, *, is_chain: bool) -> Floats:
     """A chain runs down the page, and any other graph clockwise round an ellipse."""
     if is_chain:
-        return np.column_stack([np.zeros(count), 1.15 * ((count - 1) / 2 - np.arange(count))])
+        return np.column_stack([np.zeros(count), 1.45 * ((count - 1) / 2 - np.arange(count))])
     angles = np.pi / 2 - 2 * np.pi * (np.arange(count) - 0.5) / count
     places = np.column_stack([np.cos(angles), 0.75 * np.sin(angles)]) * max(1.8, 0.55 * count)
     centred: Floats = places - (places.max(axis=0) + places.min(axis=0)) / 2

@@ -1,6 +1,7 @@
 """Drawing a user's text as it was written."""
 
 import contextlib
+import textwrap
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -10,6 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.text import Text
 
 LONGEST_LABEL = 40
+_MOST_LINES = 3
 
 
 def set_literal(artist: Text, *lines: object, limit: int = LONGEST_LABEL) -> None:
@@ -35,6 +37,12 @@ def set_literal_ticks(axis: Axis, names: Sequence[Sequence[object]], limit: int)
     shown = [tick.label1.get_text() for tick in ticks]
     axis.set_ticklabels(shown)
     return shown
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """A few lines. The last takes all that is left, for `set_literal` to shorten."""
+    lines = textwrap.wrap(text, width) or [text]
+    return [*lines[: _MOST_LINES - 1], *filter(None, [" ".join(lines[_MOST_LINES - 1 :])])]
 
 
 def _shorten(text: str, limit: int) -> str:

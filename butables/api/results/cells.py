@@ -151,9 +151,14 @@ def footnotes(columns: Columns, kind: "IntervalKind | None" = None) -> list[str]
 def interval_caveats(columns: Columns, kind: "IntervalKind") -> list[str]:
     notes = []
     if "interval_disagrees" in columns and columns["interval_disagrees"].any():
-        why = "allows for no other comparison"
-        if kind.is_simultaneous:
+        if "level" in columns:
+            why = "does not allow for the strategy"
+        elif not kind.is_at_alpha:
+            why = "has another confidence level than 1 - alpha"
+        elif kind.is_simultaneous:
             why = "comes from a different rule than the test"
+        else:
+            why = "allows for no other comparison"
         notes.append(f"{MARK} The interval disagrees, since it {why}. The decision stands.")
     if math.isnan(kind.null):
         notes.append("The tests' margin is a difference, so it has no one value as a ratio.")

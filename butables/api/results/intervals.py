@@ -30,7 +30,8 @@ _WHY_NO_RATIO: dict[ScaleKind, Message] = {
         "the model gives a difference in adjusted means, whose ratio would change with the blocks "
         "and covariates. For a ratio of geometric means, ",
         Advice(
-            "fit np.log(y) and call against_control_from_model",
+            "fit np.log(y) and call against_control_from_model (again, for a result that version "
+            "1.1.0 saved)",
             "analyse the logarithms of the values, and take the exponential of the limits",
         ),
     ),
@@ -52,6 +53,8 @@ class IntervalKind(NamedTuple):
     measure: str  # such as "hazard ratio"
     null: float  # the value under the null hypothesis; NaN if that fixes no ratio
     is_corrected: bool = False  # for small counts
+    is_at_alpha: bool = True  # whether the level is 1 less the tests' alpha
+    where: str = ""  # the values at which the arms were compared, as `Basis` has them
 
     @property
     def is_simultaneous(self) -> bool:
@@ -128,7 +131,7 @@ def find_intervals(
     measure = scale.ratio_name if ratio else scale.name
     kind = IntervalKind(
         1 - alpha, adjustment, formula, alternative, ratio, measure, null, is_corrected
-    )
+    )._replace(where=statistics.basis.where)
     return Intervals(kind, estimate, low, high, disagreeing(low, high, null, reject))
 
 

@@ -227,7 +227,7 @@ class StatisticResult(Result):
         adjustment: Adjustment = (
             "bonferroni" if self._method.name == "bonferroni" else "single-step"
         )
-        return find_intervals(
+        found = find_intervals(
             self._statistics,
             self._reject,
             self._alternative,
@@ -235,6 +235,7 @@ class StatisticResult(Result):
             adjustment if true_or_false("simultaneous", simultaneous) else "none",
             ratio=true_or_false("ratio", ratio),
         )
+        return found._replace(kind=found.kind._replace(is_at_alpha=math.isclose(alpha, self.alpha)))
 
     @property
     def _has_estimates(self) -> bool:

@@ -65,8 +65,8 @@ def _read_member(name: object, given: Any) -> Member:
             f"family {name!r} is a {type(given).__name__}; expected a result or one p-value. For "
             "several p-values give butables.apply(p), and for draws of one give a NumPy array"
         )
-    # Through text, the float32 nearest to 0.05 stays 0.05.
-    p = np.array(str(given) if isinstance(given, np.float32) else given, float)
+    p = np.asarray(given)
+    p = p.astype(str).astype(float) if p.dtype == np.float32 else p.astype(float)  # 0.05 stays so
     if (bad := p[~((p >= 0) & (p <= 1))]).size:
         raise ValueError(f"family {name!r} has the p-value {bad[0]}; expected a number from 0 to 1")
     return Member(p, p.shape, p.reshape(1, -1), 1)

@@ -11,6 +11,7 @@ from butables.api.results.cells import footnotes, short
 from butables.api.results.intervals import disagreeing
 from butables.api.results.result import Result
 from butables.api.results.summary import Summary, stacked
+from butables.api.results.tabular import family_levels
 from butables.api.stored.plain import VERSION, State, array_from, check_version, plain_array
 from butables.api.strategy import wording
 from butables.api.strategy.members import read_members
@@ -117,13 +118,18 @@ class Strategy:
             assumed = result._summary_notes() if result is self._members[name].given else []
             notes[self._names[family]] = footnotes(part.columns, part.kind) + assumed
         title = f"{self._title}: {self._outcome}"
-        table = stacked(parts, title, wording.table_notes(notes), self.alpha)
+        table = stacked(parts, title, wording.table_notes(self._caveats, notes), self.alpha)
         if not self._batch_shape:
             return table
+        layouts = (result._layout for result in self._results)
+        layout = max(layouts, key=lambda each: bool(each.pandas_axes) or each.xarray is not None)
+        count = max(self._own.shape[1], 1)
         experiments = [
             labels if len(labels) > 1 else labels[0]
             for part in parts.values()
-            for labels in zip(*list(part.index.values())[:-1], strict=True)
+            for labels in zip(
+                *family_levels(layout, len(part.is_control) // count).values(), strict=True
+            )
         ]
         return replace(table, index={"experiment": experiments, **table.index})
 
@@ -140,7 +146,7 @@ class Strategy:
             )
         steps = graph.steps(self._graph, self._hardest(self._own), self.alpha)
         turns = wording.turns(self._names, steps, self._counts(), self.alpha)
-        return "\n".join([*turns, "", wording.OWN_FIGURES, self.methods_sentence()])
+        return "\n".join([*turns, "", *self._caveats, self.methods_sentence()])
 
     def methods_sentence(self) -> str:
         """A paragraph for a methods section: the strategy, and each family's own method."""
@@ -200,6 +206,11 @@ class Strategy:
         tested = np.count_nonzero(~np.isnan(self._adjusted))
         batch = f" in {self._adjusted.shape[1]:,} experiments" if self._batch_shape else ""
         return f"{np.sum(self.n_rejected):,} of {tested:,} rejected{batch}"
+
+    @property
+    def _caveats(self) -> list[str]:
+        is_held_back = (self._least <= self.alpha) & (self._adjusted > self.alpha)
+        return [wording.OWN_FIGURES, *([wording.BEYOND_TABLE] if is_held_back.any() else [])]
 
     @cached_property
     def _results(self) -> list[Result]:

@@ -13,8 +13,12 @@ from butables.support.types import Floats
 from butables.version import __version__
 
 OWN_FIGURES = (
-    "These decisions allow for all the families. A family's own intervals and adjusted p-values do "
-    "not allow for the strategy."
+    "The decisions and adjusted p-values here allow for the strategy. Intervals do not, and nor do "
+    "the adjusted p-values of a family that is analysed alone."
+)
+BEYOND_TABLE = (
+    "A family's level lies outside the alphas of its table. It was tested conservatively, by the "
+    "bounds on its adjusted p-values, which may have cost a rejection."
 )
 
 
@@ -54,12 +58,12 @@ def turns(
     )
 
 
-def table_notes(by_family: Mapping[str, Sequence[str]]) -> list[str]:
+def table_notes(caveats: Sequence[str], by_family: Mapping[str, Sequence[str]]) -> list[str]:
     """Each of the families' notes once, with their names unless it holds for all."""
     holders = _holders((name, note) for name, notes in by_family.items() for note in notes)
     return [
         "level is the part of alpha at which the family was last tested.",
-        OWN_FIGURES,
+        *caveats,
         *(
             note if len(names) == len(by_family) else f"For {_listed(names)}: {note}"
             for note, names in holders.items()
@@ -81,13 +85,12 @@ def methods_paragraph(
         + (f" (table{'s' * (len(tables) > 1)} {_listed(list(tables))})" if tables else ""),
         *_strategy_sentences(names, shares),
         *(f"Within {_listed(named)}, the method was {how}" for how, named in methods.items()),
-        *(f"For {_listed(named)}, {how}" for how, named in tests.items()),
     ]
+    ended = [f"{sentence}." for sentence in sentences]
+    ended += [f"For {_listed(named)}, {how}" for how, named in tests.items()]
     if approximate := [name for name, result in results if result._is_approximate]:
-        sentences.append(
-            f"The error rate is approximate for {_listed(approximate)}, and so for the whole"
-        )
-    return ". ".join(sentences) + "."
+        ended.append(f"The error rate is approximate for {_listed(approximate)}, and so for all.")
+    return " ".join(ended)
 
 
 def _strategy_sentences(names: Sequence[str], shares: Shares) -> Iterator[str]:
@@ -112,9 +115,8 @@ def _strategy_sentences(names: Sequence[str], shares: Shares) -> Iterator[str]:
 
 
 def _tests_words(result: Result) -> str:
-    if tests := result._test_words():
-        return f"the tests were {tests}, assuming {result.assumption}"
-    return f"the method assumes {result.assumption}"
+    scope, closing = result._scope_words(), result._closing_sentences("were")
+    return f"the method was applied to {scope} as one family. {closing}"
 
 
 def _holders(statements: Iterable[tuple[str, str]]) -> dict[str, list[str]]:

@@ -121,7 +121,9 @@ class ByFamily(SignedMethod):
         outcome, tested = np.full(blocks[0].shape, gap), ~np.isnan(blocks[0])
         beyond = self.needs_fallback[:, None]
         for name, chosen in ((self.first, ~beyond), (fallback_for(self.null), beyond)):
-            for rows, columns, null in narrowed(self.null, tested & chosen):
+            # Merging designs would move BU's adjusted p-values in their last bit.
+            merge = not METHODS[name].uses_table
+            for rows, columns, null in narrowed(self.null, tested & chosen, merge=merge):
                 if METHODS[name].one_design_at_a_time and isinstance(null, ArmsByFamily):
                     for row, own in zip(rows.tolist(), columns, strict=True):
                         run = operation(self.alone(row, tested[row]))

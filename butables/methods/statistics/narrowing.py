@@ -10,10 +10,13 @@ from butables.rules.maximum.largest import distinct_rows, groups
 from butables.support.types import Bools, Ints
 
 
-def narrowed(null: SignedNull, tested: Bools) -> Iterator[tuple[Ints, Ints, SignedNull]]:
+def narrowed(
+    null: SignedNull, tested: Bools, *, merge: bool = True
+) -> Iterator[tuple[Ints, Ints, SignedNull]]:
     """Groups of families: their rows, the columns of each one's tests, and the null of those.
 
     Arms are grouped by their number, and a matrix by its gaps. A family with no test is left out.
+    With `merge`, arms that were given family by family become one design where they are all alike.
     """
     if not tested.any():
         return
@@ -30,7 +33,8 @@ def narrowed(null: SignedNull, tested: Bools) -> Iterator[tuple[Ints, Ints, Sign
         else:
             arms = null.as_batch() if isinstance(null, Arms) else null.of_rows(rows)
             arms = arms._replace(loadings=np.take_along_axis(arms.loadings, columns, axis=1))
-            yield rows, columns, arms.of_family(0) if arms.is_one_design else arms
+            is_one = (merge or isinstance(null, Arms)) and arms.is_one_design
+            yield rows, columns, arms.of_family(0) if is_one else arms
 
 
 def narrowed_family(null: SignedNull, row: int, tested: Bools) -> Arms | KnownCorrelation:

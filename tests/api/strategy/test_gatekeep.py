@@ -261,6 +261,11 @@ def test_bad_input_is_named(families, options, cause):
         gatekeep(families, **options)
 
 
+def test_a_float32_at_alpha_is_rejected():
+    assert gatekeep({"a": np.float32(0.05)}).n_rejected == 1
+    assert gatekeep({"a": np.full(200, 0.05, "f4")}).n_rejected.all()
+
+
 def test_short_arrays_that_may_be_families_get_a_warning():
     with pytest.warns(butables.FamilyWarning, match="separate experiments"):
         gatekeep({"a": np.array([0.01, 0.02]), "b": np.array([0.03, 0.04])})

@@ -42,7 +42,8 @@ def test_the_table_has_own_intervals_and_the_decisions_of_the_strategy():
     assert np.isnan(frame.loc[("one", "one"), "estimate"])
     summary = strategy.summary()
     assert summary.to_frame().index[0] == ("first", "placebo")
-    assert "do not allow for the strategy" in str(summary)
+    assert "Intervals do not" in str(summary)
+    assert "since it does not allow for the strategy" in str(summary)
 
 
 def test_ratios_are_given_where_there_are_estimates():
@@ -60,12 +61,25 @@ def test_a_bound_is_never_a_bare_1_and_labels_stay_text():
     assert "<b>" not in summary._repr_html_()
 
 
+def test_a_level_below_the_table_is_said_to_be_conservative():
+    arms = butables.against_control_from_stats([0, 1.2, 1.2], 1, 20)
+    assert "conservatively" in gatekeep({"a": arms, "b": 0.5}, weights=[0.01, 0.99]).explain()
+    assert "conservatively" not in gatekeep({"a": arms, "b": 0.5}, weights=[0.5, 0.5]).explain()
+
+
+def test_a_mark_blames_another_confidence_level():
+    result = butables.against_control_from_stats([10, 12, 11.5], 2, 12, method="dunnett")
+    assert "since it has another confidence level" in str(result.summary(0.99))
+
+
 def test_a_batch_has_a_row_for_each_experiment():
     first = pd.DataFrame([[0.001], [0.5]], ["x", "y"], ["h"])
     second = pd.DataFrame([[0.02], [0.01]], ["x", "y"], ["h"])
     strategy = gatekeep({"a": butables.apply(first, axis=1), "b": butables.apply(second, axis=1)})
     frame = strategy.to_frame()
     assert frame.index[frame["reject"]].tolist() == [("x", "a", "h"), ("x", "b", "h")]
+    mixed = gatekeep({"one": np.array([0.01, 0.01]), "a": butables.apply(first, axis=1)})
+    assert mixed.to_frame().index.get_level_values("experiment").tolist() == ["x", "y"] * 2
     assert "not across them" not in str(strategy.summary())
     with pytest.raises(ValueError, match="for one experiment"):
         strategy.explain()
@@ -84,6 +98,7 @@ def test_the_methods_paragraph_states_the_strategy(options, words):
     paragraph = gatekeep({"a": doses(1, 1, method="holm"), "b": 0.1}, **options).methods_sentence()
     assert words in paragraph
     assert "Within a, the method was Holm's" in paragraph
+    assert "2 arms against one control (placebo)" in paragraph
     assert "approximate" not in paragraph
 
 
@@ -102,5 +117,5 @@ def test_eight_families_are_drawn_apart_and_within_the_figure():
     assert (len(extents), len(ax.patches)) == (16, 8)
     assert not any(a.overlaps(b) for i, a in enumerate(extents) for b in extents[:i])
     assert all(ax.figure.bbox.count_contains(extent.corners()) == 4 for extent in extents)
-    assert ax.texts[0].get_text().startswith("$a long")
+    assert ax.texts[7].get_text().startswith("$a long name for\nendpoint 7$")
     assert not ax.texts[0].get_parse_math()
