@@ -22,6 +22,7 @@ from butables.plots.style import (
 )
 from butables.storage.surface import Surface
 from butables.storage.table import TablePath, load_table
+from butables.support.messages import named
 from butables.support.types import Floats
 
 USUAL_ALPHAS = (1e-5, 0.001, 0.01, 0.05, 0.25)
@@ -42,7 +43,7 @@ def plot_thresholds(
     Where either is not given, a few values from the table's range are chosen.
     """
     if k < 2:
-        raise ValueError(f"k is {k}; thresholds start at k = 2")
+        raise ValueError(named("k") + f" is {k}; thresholds start at k = 2")
     settings = read_settings("bu", alphas[0] if alphas else 0.05, objective, None, None, prior)
     surface = find_entry(load_table(tables), settings, k)
     if not isinstance(surface, Surface):

@@ -319,3 +319,21 @@ def test_no_reordering_of_a_labelled_argument_changes_a_decision(names, kind, sh
     plain, shuffled = outcomes(*[range(4)] * 4), outcomes(*shuffles)
     for (reject, adjusted), (other_reject, other) in zip(plain, shuffled, strict=True):
         assert (reject, adjusted.expected) == (other_reject, other)
+
+
+def test_names_that_are_not_labels_still_stop_a_wrong_order():
+    events = pd.DataFrame({"c": [10, 20], "A": [30, 22]}, ["e1", "e2"])
+    sizes = pd.DataFrame({"c": [100, 900], "A": [110, 800]}, ["e1", "e2"])
+    test = butables.against_control_from_counts
+    expected = test(events, sizes, control="c").p.to_numpy()
+    assert np.array_equal(test(events, [sizes.loc["e1"], sizes.loc["e2"]], control="c").p, expected)
+    assert np.array_equal(test(events, list(sizes.itertuples(False)), control="c").p, expected)
+    swapped = list(sizes[["A", "c"]].itertuples(False))
+    for first, second in (
+        (events, [sizes.loc["e2"], sizes.loc["e1"]]),
+        (events, swapped),
+        ({"c": 10, "A": 30}, swapped[0]),
+        (events, [next(sizes.itertuples(False)), swapped[1]]),
+    ):
+        with pytest.raises(ValueError, match="different orders"):
+            test(first, second, control="c")

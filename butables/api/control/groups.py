@@ -15,6 +15,7 @@ from butables.api.inputs.layout import (
     warn_of_split_families,
 )
 from butables.api.inputs.numbers import Unstated, read_numbers
+from butables.api.inputs.rows import refuse_hidden_orders
 from butables.errors import FamilyWarning
 from butables.support.caller import warn_caller
 from butables.support.labels import (
@@ -31,6 +32,7 @@ from butables.support.labels import (
     renaming_in,
     unmatched,
 )
+from butables.support.messages import named
 from butables.support.spelling import warn_of_slips
 from butables.support.types import Bools, Floats, Labels
 
@@ -82,6 +84,7 @@ def read_columns(
     Labelled columns are matched by label. After the first, one number stands for every group,
     and one row for every family.
     """
+    refuse_hidden_orders(columns)
     (first, leading), *others = columns.items()
     read = {first: _read_column(leading, first)}
     values, batch = read[first]
@@ -149,7 +152,8 @@ def read_design(sizes: Any, k: int | None, labels: Labels) -> tuple[Floats, Labe
     if len(values) < 2 or k not in (None, len(values) - 1):
         expected = "two or more" if k is None else k + 1
         raise ValueError(
-            f"sizes has {len(values)} entries; expected {expected}: the control's, then each arm's"
+            named("sizes")
+            + f" has {len(values)} entries; expected {expected}: the control's, then each arm's"
         )
     if not is_labelled(own := layout.labels):
         check_one_order(labels, "sizes")

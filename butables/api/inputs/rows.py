@@ -1,13 +1,15 @@
 """Lining up a list of labelled rows, which NumPy would stack by position."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain
+from itertools import chain, product
 from typing import Any
+
+import numpy as np
 
 from butables.api.inputs.containers import Quantity, column_names, is_a
 from butables.errors import FamilyWarning
 from butables.support.caller import warn_caller
-from butables.support.labels import are_same, as_labels, is_labelled, refuse_duplicates
+from butables.support.labels import are_same, as_labels, is_labelled, quoted, refuse_duplicates
 from butables.support.types import Labels
 
 
@@ -26,6 +28,7 @@ def lined_up(data: Any, quantity: Quantity) -> Any:
     """
     if not isinstance(data, list | tuple) or not data or isinstance(data[0], float | int):
         return data
+    refuse_hidden_orders({quantity: data})
     found = [axes for axes in map(_axes_of, _parts(data)) if axes]
     if not any(is_labelled(labels) for axes in found for labels in axes):
         return data
@@ -48,6 +51,27 @@ def lined_up(data: Any, quantity: Quantity) -> Any:
         f"the parts of {quantity.name} differ in their labels, or in their order; "
         "join them in one data frame or DataArray"
     )
+
+
+def refuse_hidden_orders(inputs: Mapping[Quantity, Any]) -> None:
+    """Stop if names that are not read as labels show that positions do not match.
+
+    Those are the fields of named tuples, and the names of the Series in a list.
+    """
+    hidden, shown = list[tuple[object, ...]](), list[Labels]()
+    for data in inputs.values():
+        rows = data if isinstance(data, list) and data and not np.isscalar(data[0]) else [data]
+        hidden += {row._fields for row in rows if hasattr(type(row), "_fields")}
+        if rows is data and all(is_a(row, "pandas.Series") for row in rows):
+            hidden.append(tuple(row.name for row in rows))
+    if hidden:
+        shown = [labels for data in inputs.values() for labels in _axes_of(data)]
+    for names, other in product(hidden, [*hidden, *shown]):
+        if other is not None and names != other and are_same(names, other):
+            raise ValueError(
+                f"{' and '.join(each.name for each in inputs)} list {quoted(names)} in different "
+                "orders; give dicts or data frames, which are matched by label"
+            )
 
 
 def _by_label(row: Any, labels: tuple[object, ...]) -> Mapping[object, Any]:

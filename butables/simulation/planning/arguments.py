@@ -209,8 +209,9 @@ def _signed(pattern: Any, alternative: str) -> tuple[float, ...]:
 
 
 def _check_effects(design: Design) -> None:
-    idle = f"the margin, {design.margin:g}" if design.margin else "0"
-    effect = "log hazard ratio" if design.event_rate else "difference"
+    effect, shown = ("hazard ratio", math.exp) if design.event_rate else ("difference", float)
+    none = f"{shown(design.margin):g}"
+    idle = f"the margin, {none}" if design.margin else none
     if design.alternative != "two-sided":
         harmful: Bools = orient(np.array(design.difference), design.alternative) > 0
         for arm in np.flatnonzero(harmful & (strengths(design) < 0)).tolist():
@@ -218,10 +219,10 @@ def _check_effects(design: Design) -> None:
             side = "above" if design.alternative == "greater" else "below"
             raise ValueError(
                 f"the effect of arm {name} is in the wrong direction: its {effect} is "
-                f"{design.difference[arm]:g}, and "
+                f"{shown(design.difference[arm]):g}, and "
                 + named("alternative", design.alternative)
                 + f" looks for {effect}s {side} {idle}. Change the alternative, or give an arm "
-                f"that does not work a {effect} of {design.margin:g}"
+                f"that does not work a {effect} of {none}"
             )
     if not any(design.works):
         raise ValueError(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from butables.methods.registry import AUTO
 from butables.simulation.planning.design import in_all, strengths
 from butables.simulation.planning.power import GOALS, STUDIES
@@ -35,8 +37,9 @@ def headings(plan: "Plan") -> list[str]:
 
 
 def detected(plan: "Plan") -> str:
-    """The largest effect in the plan's pattern."""
-    arm = int(strengths(plan).argmax())
+    """The effect that the goal turns on: the smallest if every working arm must be found."""
+    working = np.where(plan.works, strengths(plan), np.nan)
+    arm = int(np.nanargmin(working) if plan.goal in ("each", "all") else np.nanargmax(working))
     lift = f", a relative lift of {_percent(plan.lift[arm])}" if plan.lift else ""
     return f"{plan.difference[arm]:g}{lift}"
 

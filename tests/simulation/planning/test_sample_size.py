@@ -343,7 +343,7 @@ def test_progress_rises_to_one():
         ({**SURVIVAL, "sd": 2}, "do not go with hazard_ratios"),
         ({**SURVIVAL, "hazard_ratios": -0.3}, "hazard_ratios is -0.3"),
         ({**SURVIVAL, "hazard_ratios": [1, 1]}, "no arm works"),
-        ({**SURVIVAL, "alternative": "greater"}, "its log hazard ratio is -0.35"),
+        ({**SURVIVAL, "alternative": "greater"}, "its hazard ratio is 0.7"),
         ({"method": "gou"}, "gou needs independent tests"),
         ({"method": "dunnett", "shared_control": False}, 'method="dunnett" is for arms that share'),
     ],
@@ -368,3 +368,14 @@ def test_needs_no_extra():
         "from butables import sample_size; print(sample_size(0.5).total)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "128\n"
+
+
+def test_the_headline_is_the_effect_that_the_goal_turns_on():
+    for goal, arm in (("each", 1), ("any", 0)):
+        plan = butables.detectable_effect([50] * 3, pattern=[1, 0.5], method="holm", goal=goal)
+        assert f"Smallest detectable difference: {plan.difference[arm]:g}\n" in repr(plan)
+
+
+def test_a_harmful_hazard_is_advised_as_a_ratio():
+    with pytest.raises(ValueError, match=r"hazard ratio is 1\.1, .* a hazard ratio of 1$"):
+        butables.sample_size(hazard_ratios=[0.7, 1.1], event_rate=0.5, alternative="less")
