@@ -98,8 +98,8 @@ def counts(rng, alpha, sizes=50):
     return data.assign(k=rng.poisson(5 * np.exp(data.x / 4) * frailty))
 
 
-def count_glm(rng, alpha, family=POISSON, **options):
-    return smf.glm("k ~ arm + x", counts(rng, alpha), family=family).fit(**options)
+def count_glm(rng, alpha, family=POISSON, sizes=50, **options):
+    return smf.glm("k ~ arm + x", counts(rng, alpha, sizes), family=family).fit(**options)
 
 
 def negative_binomial(rng, sizes):
@@ -224,6 +224,12 @@ DESIGNS = [
     Design("negative binomial", "groups of 10", 1000, lambda r: negative_binomial(r, 10)),
     Design(
         "negative binomial", "the same, df", 1000, lambda r: negative_binomial(r, 10), {"df": 26}
+    ),
+    Design(
+        "estimated dispersion",
+        "the same, Poisson, X2, t",
+        2000,
+        lambda r: count_glm(r, 0.5, sizes=10, **QUASI),
     ),
     Design("ordinal", "3 categories, groups of 40", 1000, ordinal),
     Design("robust likelihood", "Poisson for 0 and 1, groups of 150", 2000, modified_poisson),

@@ -77,15 +77,18 @@ def doubt_few_units(
 
 
 def doubt_z_tests(
-    statistics: Statistics, request: Request, own_df: float, df: float, is_biased: bool
+    statistics: Statistics, request: Request, own_df: float, df: float, refit: str
 ) -> None:
-    """For a variance that is estimated on about `own_df` degrees of freedom, and tested on `df`."""
+    """For a variance that is estimated on about `own_df` degrees of freedom, and tested on `df`.
+
+    `refit` is the remedy where maximum likelihood biases that variance.
+    """
     fact = "the model's z tests take as known a variance that has about {} degrees of freedom"
     remedy = ". For t tests, give the design's degrees of freedom, such as "
     remedy += named("df", round(own_df))
-    if is_biased:
+    if refit:
         fact = "maximum likelihood understates a variance that has about {} degrees of freedom"
-        remedy = ". Fit the model with reml=True" + remedy
+        remedy = ". " + refit
     elif df <= 2 * own_df:  # the design may give somewhat more than this rough count
         return
     elif df < math.inf:
@@ -122,6 +125,7 @@ def doubt_rare_events(
     coefficients: int,
     is_survival: bool,
     event_share: float = 0.0,
+    where: str = "",
 ) -> None:
     """For Wald tests. `counts` are all the events and non-events, the latter perhaps infinite.
 
@@ -129,7 +133,7 @@ def doubt_rare_events(
     `event_share` is the share of its subjects who have an event.
     """
     (events, non_events), found = counts, np.array([min(counts)])
-    noun = "events" if events <= non_events else "non-events"
+    noun = ("events" if events <= non_events else "non-events") + where
     needed = np.array([coefficients * (_EVENTS_OF_COX if is_survival else _EVENTS)])
     fact = f"the model has {coefficients} parameters and only {{}} {noun}"
     if is_survival:
@@ -200,7 +204,8 @@ def _warn(
         (found < needed) & statistics.tested_families,
         kind,
         lambda i: (
-            f"{fact.format(f'{round(found[i], 1):g}')}. With fewer than {math.ceil(needed[i]):,}, "
+            fact.replace("{}", f"{round(found[i], 1):g}", 1)
+            + f". With fewer than {math.ceil(needed[i]):,}, "
             f"the error rate may exceed {alpha:g} by more than a tenth" + remedy
         ),
     )

@@ -31,20 +31,36 @@ class Comparison:
         self.member: Ints = np.where(fitted.weights > 0, renumbering[rows.codes], -1)
         self.contrasts = rows.matrix[places[1:]] - rows.matrix[places[0]]
 
-    def totals(self, values: Floats) -> Floats:
-        """Each group's, in the rows where the arms are compared."""
-        member = np.where(self.rows.is_at, self.member, -1)
+    def totals(self, values: Floats, rows: Bools) -> Floats:
+        """Each group's, in these rows."""
+        member = np.where(rows, self.member, -1)
         return np.bincount(member + 1, values, self.count + 1)[1:].astype(float)
 
-    def outcomes(self) -> Outcomes:
-        fitted, sizes = self.fitted, self.totals(self.fitted.sizes)
+    def outcomes(self) -> Outcomes | None:
+        """Those of the rows where the arms are compared; None where they would mislead."""
+        fitted, rows = self.fitted, self.rows.is_shown
+        sizes = self.totals(fitted.sizes, rows)
+        if np.count_nonzero(sizes) < 2 or not sizes[0]:
+            return None
+        if fitted.name in ("MixedLM", "GEE") and np.bincount(fitted.clusterings[0][rows]).max() > 1:
+            return None  # the rows may be visits, and would pass for subjects
         sizes[sizes == 0] = math.nan
         if fitted.family == "ordinal":
             return Outcomes(sizes[None])
-        if fitted.events and np.allclose(events := fitted.events["events"], events.round()):
-            return Outcomes(sizes[None], events=(self.totals(events.round()) + 0 * sizes)[None])
-        means = self.totals(fitted.sizes * fitted.outcome) / sizes
-        squares = self.totals(fitted.sizes * (fitted.outcome - means[self.member]) ** 2)
+        events = fitted.events.get("events")
+        is_bounded = fitted.family in ("binomial", "survival")
+        if events is not None and not is_bounded and (fitted.exposures != fitted.frequencies).any():
+            return None  # counts over unequal exposures have no mean to compare
+        if (
+            events is not None
+            and (is_bounded or fitted.is_binary)
+            and np.allclose(events, events.round())
+        ):
+            return Outcomes(
+                sizes[None], events=(self.totals(events.round(), rows) + 0 * sizes)[None]
+            )
+        means = self.totals(fitted.sizes * fitted.outcome, rows) / sizes
+        squares = self.totals(fitted.sizes * (fitted.outcome - means[self.member]) ** 2, rows)
         sds = np.sqrt(squares / np.where(sizes > 1, sizes - 1, math.nan))
         return Outcomes(sizes[None], means[None], sds[None])
 
@@ -138,6 +154,7 @@ class Comparison:
             raise ValueError("the model has no degrees of freedom left to estimate its variance")
         columns = np.flatnonzero(contrasts.any(axis=0))
         contrasts = contrasts[:, columns]
+        self._refuse_redundant_columns()
         try:
             of_terms = np.asarray(fitted.fit.cov_params(), float)[np.ix_(columns, columns)]
         except ValueError:  # statsmodels could not invert the Hessian
@@ -157,6 +174,20 @@ class Comparison:
         if not (np.diag(covariance) > _CANCELLED * terms**2).all():
             raise ValueError(self._why_no_errors())
         return estimates, fitted.covariance_factor * covariance
+
+    def _refuse_redundant_columns(self) -> None:
+        """Only least squares, and a GLM's ordinary errors, survive a singular design."""
+        fitted = self.fitted
+        is_irls = getattr(fitted.fit, "method", "") == "IRLS" and not fitted.is_robust
+        own = (self._decomposed[3] ** 2).sum(axis=0)  # 1 for a free column, and 0 for an empty one
+        is_redundant = (own > _ESTIMABLE) & (own < 1 - _ESTIMABLE)
+        if is_redundant.any() and not (is_irls or fitted.name in LEAST_SQUARES):
+            name = fitted.model.exog_names[np.flatnonzero(is_redundant)[-1]]
+            raise ValueError(
+                f"other columns determine {name!r}, as when a cell is empty, and this kind of fit "
+                "then has unreliable standard errors. Leave out the redundant term, or the rows "
+                "of the level that has an empty cell, and fit the model again"
+            )
 
     def _why_no_errors(self) -> str:
         if self.fitted.name == "PHReg" and self.fitted.is_robust:

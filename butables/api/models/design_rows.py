@@ -39,6 +39,7 @@ class DesignRows(NamedTuple):
     codes: Ints  # each fitted row's level
     matrix: Floats  # a row for each level and a column for each coefficient
     is_at: Bools  # which fitted rows have the levels that `at` names
+    is_shown: Bools  # which of those have its numbers too
     # For each term of the groups, each row's combination of its other factors; -1 if left out.
     cells: list[Ints]
     where: str = ""
@@ -48,9 +49,14 @@ class _Column(NamedTuple):
     """A column of the model's data frame."""
 
     values: Any  # a pandas Series, with the rows that the fit dropped
-    levels: tuple[object, ...]  # in the fitted rows
+    levels: tuple[object, ...]  # in the fitted rows, where a missing value is the last
     codes: Ints  # each fitted row's level
     is_number: bool
+
+    @property
+    def is_factor(self) -> bool:
+        """As in emmeans, a number with two values, such as 0 and 1, is a factor too."""
+        return not self.is_number or len(self.levels) == 2
 
     def settings(self, codes: Ints) -> Any:
         return np.array(self.levels, float)[codes] if self.is_number else codes
@@ -98,7 +104,7 @@ def _from_coding(fitted: ModelFit, formula: Formula) -> DesignRows:
         raise UnreadableModel("the model's columns do not follow the coding in its formula")
     codes, matrix = matches.argmax(axis=1)[which.ravel()], np.zeros((count, fitted.design.shape[1]))
     matrix[:, columns] = coding.matrix
-    return DesignRows(coding.levels, codes, matrix, codes >= 0, [0 * codes])
+    return DesignRows(coding.levels, codes, matrix, codes >= 0, codes >= 0, [0 * codes])
 
 
 def _lost_groups(formula: Formula, rows: DesignRows) -> list[object]:
@@ -113,7 +119,8 @@ def _lost_groups(formula: Formula, rows: DesignRows) -> list[object]:
     in_frame, in_fit = [labels[i] for i in own if i >= 0], [rows.levels[i] for i in coded]
     if in_frame == in_fit:
         return [label for label in labels if label not in in_fit]
-    if values.dtype == "category" and sorted(map(repr, in_frame)) == sorted(map(repr, in_fit)):
+    is_permuted = len(set(in_fit)) == len(pairs) and set(in_frame) == set(in_fit)
+    if is_permuted and values.dtype == "category" and not formula.have_rows_moved():
         # Unpickling builds the coding anew, from the frame as it then is.
         raise ValueError(
             f"the groups in {formula.column!r} were reordered or relabelled after the model was "
@@ -126,9 +133,9 @@ def _read_column(formula: Formula, name: str) -> _Column:
     if not (name in formula.frame_names and len(formula.fitted_rows)):
         raise ValueError(_CHANGED)
     values = formula.read(name)
-    codes, uniques = values.take(formula.fitted_rows).factorize(sort=True)
+    codes, uniques = values.take(formula.fitted_rows).factorize(sort=True, use_na_sentinel=False)
     levels, coded = plain_labels(uniques), formula.levels_of(name)
-    if values.dtype == object and set(levels) <= set(coded or ()):
+    if values.dtype == object and formula.is_plain(name):
         values = values.astype(import_module("pandas").CategoricalDtype(coded))  # far quicker
     # A number that the formula cuts into bands is still a number.
     is_factor = coded is not None and len(coded) >= len(levels)
@@ -185,18 +192,25 @@ def _with_interactions(fitted: ModelFit, formula: Formula, question: Question) -
     matrix = np.zeros((len(levels), fitted.design.shape[1]))
     each = [settings | {formula.column: np.full(len(weights), i)} for i in range(len(places))]
     matrix[places] = list(_mean_rows(formula, columns, each, weights, where))
-    factors = {name for name in formula.modifiers if not columns[name].is_number}
-    cells = [_cells(columns, factors & formula.columns_of(t), chosen) for t in formula.terms]
-    is_at = _cells(columns, factors, chosen) >= 0
-    return DesignRows(levels, places[groups.codes], matrix, is_at, cells, where)
+    matching = {n: columns[n].settings(columns[n].codes) == value for n, value in chosen.items()}
+    factors = {name for name in formula.modifiers if columns[name].is_factor}
+    cells = [_cells(columns, factors & formula.columns_of(t), matching) for t in formula.terms]
+    is_at = _cells(columns, factors, matching) >= 0
+    is_shown = np.all([is_at, *matching.values()], axis=0)
+    return DesignRows(levels, places[groups.codes], matrix, is_at, is_shown, cells, where)
 
 
 def _equal_grid(
     formula: Formula, free: dict[str, _Column], sizes: Floats
 ) -> tuple[Settings, Floats, list[str]]:
     """Every combination of levels, with numbers at their means; its weights; and its words."""
-    # As in emmeans, a number with two values, such as 0 and 1, is a factor.
-    factors = {n: c for n, c in free.items() if not c.is_number or len(c.levels) == 2}
+    for name, column in free.items():
+        if len(formula.levels_of(name) or column.levels) < len(column.levels):
+            raise ValueError(
+                f"the formula cuts {name!r} into bands, so an equal average could be over those "
+                "or over its values. Make the bands a column of the data, and fit the model again"
+            )
+    factors = {name: column for name, column in free.items() if column.is_factor}
     shape = [len(column.levels) for column in factors.values()]
     if (count := math.prod(shape)) > _LARGEST_GRID:
         raise ValueError(
@@ -207,27 +221,23 @@ def _equal_grid(
     settings = {n: factors[n].settings(codes) for n, codes in zip(factors, grid, strict=True)}
     words = []
     for name, column in free.items():
-        if name in factors:
-            continue
-        if formula.levels_of(name) is not None:
-            raise ValueError(
-                f"the formula cuts {name!r} into bands, so an equal average could be over the "
-                "bands or at its mean. Make the bands a column of the data, and fit the model again"
-            )
-        settings[name] = np.full(count, np.average(column.settings(column.codes), weights=sizes))
-        words.append(f"at the mean of {name}")
+        if name not in factors:
+            mean = np.average(column.settings(column.codes), weights=sizes)
+            settings[name] = np.full(count, mean)
+            words.append(f"at the mean of {name}")
     if factors:
         words.append(f"averaged equally over the levels of {', '.join(factors)}")
     return settings, np.ones(count), words
 
 
-def _cells(columns: dict[str, _Column], factors: set[str], chosen: dict[str, Any]) -> Ints:
+def _cells(columns: dict[str, _Column], factors: set[str], matching: dict[str, Bools]) -> Ints:
     cells: Ints = 0 * next(iter(columns.values())).codes
     for name in factors:
         pairs = cells * len(columns[name].levels) + columns[name].codes
         cells = np.unique(pairs, return_inverse=True)[1]
-    for name in factors & set(chosen):
-        cells[columns[name].codes != chosen[name]] = -1
+    for name in factors & set(matching):
+        if matching[name].any():  # a number between the two values needs both
+            cells[~matching[name]] = -1
     return cells
 
 
@@ -235,7 +245,8 @@ def _choice_to_make(question: Question, free: dict[str, _Column]) -> Message:
     """The error for an interaction that neither `at` nor `average` settles."""
 
     def example(column: _Column) -> object:
-        return _literal(column.levels[len(column.levels) // 2 if column.is_number else -1])
+        known = [level for level in column.levels if not import_module("pandas").isna(level)]
+        return _literal(known[len(known) // 2 if column.is_number else -1])
 
     term, (control,) = question.term, plain_labels([question.control])
     call = f"\n    butables.against_control_from_model(fit, {term!r}, control={control!r}, "

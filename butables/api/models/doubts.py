@@ -13,12 +13,14 @@ from butables.api.models.contrasts import doubt_residuals
 from butables.api.models.fits import ModelFit
 from butables.api.small_samples import doubt_few_units, doubt_rare_events, doubt_z_tests
 from butables.api.statistics import Request, Statistics
+from butables.support.messages import named
 from butables.support.types import Bools, Ints
 
 # Outcomes are overdispersed beyond this ratio, if chance alone scatters them so widely this rarely.
 _OVERDISPERSED, _BY_CHANCE = 1.05, 0.005
 # Efron's and Breslow's log likelihoods differ, per event, by about the errors' relative shortfall.
 _TIED = 0.005
+_QUASI = 'GLM with scale="X2" and use_t=True'
 
 
 class Doubts(NamedTuple):
@@ -68,6 +70,8 @@ class Doubts(NamedTuple):
 
     def _dispersion(self) -> None:
         fitted, df = self.fitted, self.fitted.fit.df_resid
+        if fitted.has_frequencies_for_totals:  # each row is then one observation
+            df -= fitted.frequencies.sum() - np.count_nonzero(fitted.frequencies)
         if fitted.traits.dispersion != "fixed" or df < 1:
             return
         if fitted.is_binary and fitted.events and (fitted.precisions == 1).all():
@@ -76,8 +80,10 @@ class Doubts(NamedTuple):
         if fitted.family == "negativebinomial":  # its long tail scatters the ratio more widely
             df /= 1 + 3 * getattr(getattr(fitted.model, "family", None), "alpha", 1.0)
         if ratio > _OVERDISPERSED and chdtrc(df, ratio * df) < _BY_CHANCE:
-            remedy = 'Fit a GLM with scale="X2" and use_t=True'
-            if fitted.name == "GEE":
+            remedy = f"Fit a {_QUASI}"
+            if fitted.has_frequencies_for_totals:
+                remedy += ", and var_weights in place of freq_weights"
+            elif fitted.name == "GEE":
                 remedy = 'Fit it with cov_type="bias_reduced"'
             elif fitted.is_linear:
                 remedy = "Let the model estimate its scale"
@@ -95,8 +101,12 @@ class Doubts(NamedTuple):
             own = fitted.fit.df_resid
         else:
             return
-        is_biased = fitted.traits.errors == "ML"  # no t test mends variances that are too small
-        doubt_z_tests(self.statistics, self.request, max(own, 1), self.df, is_biased)
+        refit = ""  # no t test mends a variance that maximum likelihood understates
+        if fitted.traits.errors == "ML":
+            refit = "Fit the model with reml=True, and give " + named("df", round(max(own, 1)))
+        elif fitted.name == "NegativeBinomial":
+            refit = f"Fit a Poisson {_QUASI}"
+        doubt_z_tests(self.statistics, self.request, max(own, 1), self.df, refit)
 
     def _few_units(self) -> None:
         comparison, fitted = self.comparison, self.fitted
@@ -105,29 +115,36 @@ class Doubts(NamedTuple):
         doubt_few_units(self.statistics, self.request, fewest, fitted.cov_type, clusters, self.df)
 
     def _few_events(self) -> None:
-        fitted, is_at = self.fitted, self.comparison.rows.is_at
-        events = fitted.events
+        fitted, rows, events = self.fitted, self.comparison.rows, self.fitted.events
         if fitted.family == "ordinal":  # judged as the binary outcome of its most even split
             cuts = np.unique(fitted.outcome)[:-1]
-            cut = min(cuts, key=lambda cut: abs((fitted.outcome[is_at] > cut).mean() - 0.5))
+            cut = min(cuts, key=lambda cut: abs((fitted.outcome[rows.is_at] > cut).mean() - 0.5))
             events = {"events": 1.0 * (fitted.outcome > cut)}
             events["non-events"] = 1 - events["events"]
         if not events:
             return
-        counts = [each[is_at].sum() for each in events.values()] + [math.inf]
-        shares = self.comparison.totals(fitted.exposures) / fitted.exposures[is_at].sum()
-        design = fitted.design
-        if fitted.strata is not None:  # the baseline counts as a parameter
-            design = np.column_stack([np.ones(len(design)), design])
-        coefficients = design.shape[1] if is_at.all() else np.linalg.matrix_rank(design[is_at])
+        # The whole model needs events, and so does each cell in which the groups are compared.
+        baselines = 0 if fitted.strata is None else 1
+        parts = [(np.ones(len(fitted.design), bool), fitted.design.shape[1] + baselines, "")]
+        for cells in (cells for cells in rows.cells if cells.any()):
+            for cell in np.unique(cells[cells >= 0]):
+                is_at = np.array_equal(cells == cell, rows.is_at)
+                where = f" {rows.where}" if is_at else " in one cell of its interaction"
+                parts.append((cells == cell, int(self.is_kept.sum()), where))
+        part, coefficients, where = min(
+            parts, key=lambda each: min(e[each[0]].sum() for e in events.values()) / each[1]
+        )
+        counts = [each[part].sum() for each in events.values()] + [math.inf]
+        shares = self.comparison.totals(fitted.exposures, part) / fitted.exposures[part].sum()
         doubt_rare_events(
             self.statistics,
             self.request,
             (counts[0], counts[1]),
             np.where(shares > 0, shares, math.nan)[self.is_kept],
-            int(coefficients),
+            coefficients,
             fitted.family == "survival",
-            counts[0] / is_at.sum(),
+            counts[0] / part.sum(),
+            where,
         )
 
     def _ties(self) -> None:

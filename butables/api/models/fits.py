@@ -79,10 +79,11 @@ class ModelFit:
         self.trials = self._per_row("n_trials")
         self.weights = self.frequencies * self.precisions * self.trials
 
-        self.cov_type = str(getattr(fit, "cov_type", "nonrobust"))
+        given = str(getattr(fit, "cov_type", "nonrobust")).lower()
+        self.cov_type = given.upper() if given.startswith("hc") or given == "hac" else given
         if self.name == "PHReg" and self._is_clustered_cox():
             self.cov_type = "cluster"
-        elif self.cov_type.upper().startswith("HC") and self.name not in LEAST_SQUARES:
+        elif self.cov_type.startswith("HC") and self.name not in LEAST_SQUARES:
             self.cov_type = "HC0"  # statsmodels computes HC0 whichever of them is asked for
         self.is_robust = self.cov_type not in ("nonrobust", "naive", "fixed scale", "fixed_scale")
         self.traits = Traits(
@@ -197,6 +198,13 @@ class ModelFit:
         return bool(np.isin(self.outcome, (0, 1)).all() and (self.trials == 1).all())
 
     @property
+    def has_frequencies_for_totals(self) -> bool:
+        """Whether proportions or rates have their denominators given as frequency weights."""
+        counts = self.outcome * self.trials * self.precisions
+        is_whole = np.allclose(counts, counts.round())
+        return self.family in _COUNTS and not is_whole and bool((self.frequencies != 1).any())
+
+    @property
     def sizes(self) -> Floats:
         """How many observations each row stands for."""
         if self.name == "GLM" and self.family == "binomial" and not self.is_binary:
@@ -233,7 +241,7 @@ class ModelFit:
         elif given is None and time is not None:
             time = np.asarray(time)
             restarts = np.append(False, time[1:] < time[:-1])  # each begins a panel
-            given = restarts.cumsum() if self.cov_type.lower() == "hac-panel" else time
+            given = restarts.cumsum() if self.cov_type == "hac-panel" else time
         if given is None:
             return []
         ways = np.asarray(given)

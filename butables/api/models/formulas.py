@@ -76,6 +76,17 @@ class Formula:
                 return plain_labels(self.spec.encoder_state[factor.expr][1]["categories"])
         return None
 
+    def is_plain(self, column: str) -> bool:
+        """Whether the formula reads this column only as it is."""
+        codes = [_code(factor) for factor, used in self._uses.items() if column in used]
+        return codes in ([column], [f"C({column})"])
+
+    def have_rows_moved(self) -> bool:
+        """Whether the frame's outcomes show that it was sorted after the fit."""
+        if (name := _response(self.model)) not in self.frame_names:
+            return False
+        return not np.array_equal(self.read(name).take(self.fitted_rows), self.model.endog)
+
     def groups(self) -> tuple[object, ...]:
         if (levels := self.levels_of(self.column)) is not None:
             return levels

@@ -179,6 +179,13 @@ def _read(fit: Any, question: Question, request: Request) -> tuple[ModelFit, Des
             "some rows have weight 0. statsmodels still counts them in the degrees of freedom, so "
             "its standard errors are too small. Leave those rows out, and fit the model again"
         )
+    if fitted.has_frequencies_for_totals and (
+        fitted.estimates_dispersion or fitted.cov_type == "HC0"
+    ):
+        raise ValueError(
+            "statsmodels takes freq_weights for repeats of each proportion or rate, so these "
+            "standard errors are far too small. Give the trials or exposures as var_weights"
+        )
     return fitted, rows
 
 

@@ -59,8 +59,11 @@ def pooled_basis(basis: Basis, count: int) -> Basis:
     )
 
 
-def shared_outcomes(each: list[Outcomes]) -> Outcomes:
+def shared_outcomes(given: list[Outcomes | None]) -> Outcomes | None:
     """Imputed outcomes were not observed, so where they differ only the sizes are kept."""
+    each = [outcomes for outcomes in given if outcomes]
+    if len(each) < len(given):
+        return None
     known = [np.vstack([part for part in outcomes if part is not None]) for outcomes in each]
     if all(np.array_equal(parts, known[0], equal_nan=True) for parts in known):
         return each[0]

@@ -214,7 +214,55 @@ def test_warnings_count_the_units_where_the_arms_are_compared():
     assert "df=57" in warned(mixed, at={"visit": 24})["few degrees of freedom"]
     events = D.cured[D.visit == 24].sum()
     logistic = warned(MODELS["glm"]("arm * C(visit)"), at={"visit": 24})
-    assert f"3 parameters and only {events} events" in logistic["few events"]
+    assert f"3 parameters and only {events} events at visit = 24" in logistic["few events"]
+
+
+def test_a_missing_value_that_the_formula_fills_is_a_level_of_its_own(engine):
+    data = D.assign(sex=D.sex.where(D.index > 20), x=D.x.where(D.index % 9 > 0))
+    male = 1.0 * (data.sex == "m")
+    result = run(ols("arm * I(sex == 'm')", data), at={"sex": "m"})
+    assert_is_main_effect(result, ols("arm * z", centred(male - 1)))
+    filled = data.fillna({"sex": "unknown", "x": 0})
+    for terms, average in [("C(sex.fillna('unknown'))", "equal"), ("I(x.fillna(0))", "observed")]:
+        fits = (ols(f"arm * {terms}", frame) for frame in (data, filled))
+        assert_same(*(run(fit, average=average) for fit in fits))
+
+
+@pytest.mark.parametrize("post", ["post", "C(post)"])
+def test_each_needed_cell_must_have_events_however_it_is_coded(post):
+    def fit(is_event):
+        data = D.assign(post=1 * (D.visit == 24), k=1 * is_event)
+        return smf.glm(f"k ~ arm * {post}", data, family=sm.families.Binomial()).fit()
+
+    early = (D.visit < 24) & (D.id % 2 == 0)
+    with pytest.raises(ValueError, match="'b' has no events in a cell"):
+        run(fit(early | (D.arm != "b") & (D.id % 2 == 0)), at={"post": 1})
+    sparse = fit(early | (D.id < 5))
+    assert "only 4 events in one cell" in warned(sparse, average="equal")["few events"]
+    assert warned(sparse, at={"post": 0}) == {}
+
+
+@pytest.mark.parametrize("model", ["gee", "poisson"])
+def test_an_empty_cell_is_refused_where_it_spoils_the_other_errors(model):
+    data = D[(D.arm != "a") | (D.visit != 24)]
+    try:
+        fit = MODELS[model]("arm * C(visit)", data)
+    except np.linalg.LinAlgError:
+        pytest.skip("statsmodels itself refuses it")
+    with pytest.raises(ValueError, match="as when a cell is empty"):
+        run(fit, at={"visit": 12})
+    assert run(MODELS[model]("arm * C(visit)", D[D.visit != 24]), at={"visit": 12}).k == 2
+
+
+def test_outcomes_are_shown_only_for_subjects_where_the_arms_are_compared():
+    def table(model, **options):
+        return run(MODELS[model]("arm * visit"), **options).summary().to_frame()
+
+    means = D[D.visit == 24].groupby("arm").y.mean()[["control", "a", "b"]]
+    for model in ("ols", "gee"):
+        assert_allclose(table(model, at={"visit": 24})["mean"], means)
+    assert "n" not in table("ols", at={"visit": 20})
+    assert "n" not in table("gee", average="observed")
 
 
 def test_the_result_says_where_and_shows_that_visits_outcomes():

@@ -115,7 +115,7 @@ def test_intervals_ratios_tables_and_strategies_work(kind):
     low, high = result.confidence_interval(simultaneous=False, ratio=True)
     assert_allclose([low, high], np.exp([result.estimate - half, result.estimate + half]))
     table = result.summary(ratio=True).to_frame()
-    assert table.n.tolist() == [60, 60, 60]
+    assert ("n" in table) == (kind not in ("at", "df"))
     assert (table.low[1:] < low).all()
     strategy = butables.gatekeep({"primary": 0.001, "secondary": result})
     assert_allclose(strategy["secondary"].adjusted, np.maximum(result.adjusted, 0.001))

@@ -251,6 +251,41 @@ def test_frequency_weights_count_as_single_rows(outcome, family, options):
     assert str(run(weighted).summary()) == str(run(single).summary())
 
 
+@pytest.mark.parametrize("family", [F.Binomial(), F.Poisson()])
+def test_denominators_given_as_frequency_weights(family):
+    given, right = (
+        glm("share", family, **{w: 50 * D.one}) for w in ("freq_weights", "var_weights")
+    )
+    assert_same(run(given.fit()), run(right.fit()))
+    found, expected = (warned(model.fit())["overdispersion"] for model in (given, right))
+    assert found.startswith(expected)
+    for options in ({"scale": "X2"}, {"cov_type": "HC0"}):
+        with pytest.raises(ValueError, match="as var_weights"):
+            run(given.fit(**options))
+        assert run(right.fit(**options)).k == 2
+
+
+def test_a_small_negative_binomial_model_is_doubted_whatever_its_df():
+    fit = smf.negativebinomial("k ~ arm", D[:45]).fit(disp=0)
+    assert "Poisson GLM" in warned(fit, df=42)["few degrees of freedom"]
+
+
+def test_the_name_of_the_errors_may_be_in_lower_case():
+    assert warned(ols(cov_type="hc3")) == {}
+
+
+@pytest.mark.parametrize("column", ["y", "arm"])
+def test_a_frame_sorted_after_the_fit_changes_nothing(column):
+    data = D.sort_values("arm", ascending=False, ignore_index=True).astype({"arm": "category"})
+    fit = smf.ols("y ~ arm + x", data).fit()
+    data.sort_values(column, inplace=True, ignore_index=True)
+    assert_as_in_r(run(fit), "ols")
+
+
+def test_counts_over_unequal_exposures_show_no_outcomes():
+    assert "n" not in run(glm("k", F.Poisson(), exposure=D.w).fit()).summary().to_frame()
+
+
 def test_exposure_counts_as_rows_of_unit_exposure():
     rows = pd.DataFrame({"arm": ["control"] * 30 + ["a", "b"], "k": [2] * 30 + [3, 1], "e": 1.0})
     totals = rows.groupby("arm", as_index=False).sum()
@@ -362,6 +397,7 @@ def test_strata_and_clusters_are_described():
     [
         (ols, "sd", D.groupby("arm").y.std()),
         (ols, "mean", D.groupby("arm").y.mean()),
+        (lambda: glm("k", F.Poisson()).fit(), "mean", D.groupby("arm").k.mean()),
         (lambda: cox().fit(), "events", D.groupby("arm").died.sum()),
         (lambda: glm(TRIALS, F.Binomial()).fit(), "events", D.groupby("arm").s.sum()),
         (lambda: glm(TRIALS, F.Binomial()).fit(), "n", 10 * D.arm.value_counts()),
