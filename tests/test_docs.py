@@ -27,7 +27,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUN = ("pycon", "python", "console")
-REWRAPPED = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+REWRAPPED = doctest.NORMALIZE_WHITESPACE
 SLOW_WORK = re.compile(r"generate|simulate|sample.size|certify|plot|statsmodels|pandas")
 
 
@@ -77,6 +77,7 @@ def passes(test):
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    assert "# doctest:" not in page.read_text(encoding="utf-8")  # outputs are shown whole
     names = {}
     for language, text in blocks(page):
         if language == "pycon":
