@@ -245,6 +245,7 @@ TABLES = {
             (cox, [29] * 4, 0.7, "two-sided"),
             (cox, [45] * 4, 0.7, "two-sided"),
             *((cox, [n] * 4, 1.0, "two-sided") for n in (20, 50, 92)),
+            (cox, [31] * 3, 1.0, "two-sided"),
         ],
     ),
     "imputed": (

@@ -231,7 +231,7 @@ DESIGNS = [
         2000,
         lambda r: count_glm(r, 0.5, sizes=10, **QUASI),
     ),
-    Design("ordinal", "3 categories, groups of 40", 1000, ordinal),
+    Design("ordinal", "3 categories, groups of 40", 3000, ordinal),
     Design("robust likelihood", "Poisson for 0 and 1, groups of 150", 2000, modified_poisson),
     Design(
         "clustered likelihood",
@@ -243,6 +243,9 @@ DESIGNS = [
     Design("robust GEE", "10 clusters a group", 1000, lambda r: gee(r, 10, "robust")),
     Design("naive GEE", "4 clusters a group", 1000, lambda r: gee(r, 4, "naive")),
     Design("naive GEE", "the same, df", 1000, lambda r: gee(r, 4, "naive"), {"df": 9}),
+    Design(
+        "bias-reduced GEE", "the same, df", 1000, lambda r: gee(r, 4, "bias_reduced"), {"df": 9}
+    ),
     Design("naive GEE", "overdispersed Poisson", 200, lambda r: poisson_gee(r, "naive")),
     Design("bias-reduced GEE", "the same", 1000, lambda r: poisson_gee(r, "bias_reduced")),
     Design("mixed", "4 clusters a group", 400, mixed),

@@ -81,13 +81,13 @@ def doubt_z_tests(
 ) -> None:
     """For a variance that is estimated on about `own_df` degrees of freedom, and tested on `df`.
 
-    `refit` is the remedy where maximum likelihood biases that variance.
+    `refit` is the remedy where the estimate of that variance is biased.
     """
     fact = "the model's z tests take as known a variance that has about {} degrees of freedom"
     remedy = ". For t tests, give the design's degrees of freedom, such as "
     remedy += named("df", round(own_df))
     if refit:
-        fact = "maximum likelihood understates a variance that has about {} degrees of freedom"
+        fact = "the model understates a variance that has about {} degrees of freedom"
         remedy = ". " + refit
     elif df <= 2 * own_df:  # the design may give somewhat more than this rough count
         return

@@ -101,12 +101,16 @@ class Doubts(NamedTuple):
             own = fitted.fit.df_resid
         else:
             return
-        refit = ""  # no t test mends a variance that maximum likelihood understates
+        own = max(own, 1)
+        given = ", and give " + named("df", round(own))
+        refit = ""  # t tests alone do not mend a variance whose estimate is biased
         if fitted.traits.errors == "ML":
-            refit = "Fit the model with reml=True, and give " + named("df", round(max(own, 1)))
+            refit = "Fit the model with reml=True" + given
+        elif fitted.name == "GEE":
+            refit = 'Fit the model with cov_type="bias_reduced"' + given
         elif fitted.name == "NegativeBinomial":
             refit = f"Fit a Poisson {_QUASI}"
-        doubt_z_tests(self.statistics, self.request, max(own, 1), self.df, refit)
+        doubt_z_tests(self.statistics, self.request, own, self.df, refit)
 
     def _few_units(self) -> None:
         comparison, fitted = self.comparison, self.fitted

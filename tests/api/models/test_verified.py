@@ -212,10 +212,11 @@ def test_units_are_counted_however_they_are_given():
             in warned(ols(cov_type="hac-panel", cov_kwds=options))["few clusters"]
         )
     naive = gee(cov_struct=EXCHANGEABLE()).fit(cov_type="naive")
-    for fit in (smf.mixedlm("y ~ arm", D, groups="id").fit(), crossed(), naive):
+    for fit in (smf.mixedlm("y ~ arm", D, groups="id").fit(), crossed()):
         assert "df=57" in warned(fit)["few degrees of freedom"]
         assert (warned(fit, df=57), run(fit, df=57).df) == ({}, 57)
-    assert "few degrees of freedom" in warned(naive, df=1000)
+        assert "few degrees of freedom" in warned(fit, df=1000)
+    assert 'bias_reduced", and give df=57' in warned(naive, df=57)["few degrees of freedom"]
     biased = smf.mixedlm("y ~ arm", D, groups="id").fit(reml=False)
     assert "reml=True" in warned(biased, df=57)["few degrees of freedom"]
 
