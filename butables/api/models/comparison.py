@@ -154,7 +154,12 @@ class Comparison:
             raise ValueError("the model has no degrees of freedom left to estimate its variance")
         columns = np.flatnonzero(contrasts.any(axis=0))
         contrasts = contrasts[:, columns]
-        self._refuse_redundant_columns()
+        if self.redundant_column and any(cells.max() > 0 for cells in self.rows.cells):
+            raise ValueError(
+                f"other columns determine {self.redundant_column!r}, as when a cell is empty, and "
+                "this kind of fit then has unreliable standard errors. Leave out the redundant "
+                "term, or the rows of the level that has an empty cell, and fit the model again"
+            )
         try:
             of_terms = np.asarray(fitted.fit.cov_params(), float)[np.ix_(columns, columns)]
         except ValueError:  # statsmodels could not invert the Hessian
@@ -166,6 +171,8 @@ class Comparison:
         errors = np.sqrt(np.abs(np.diag(covariance)))
         is_of_means = fitted.traits.family == "gaussian/identity"
         is_exact = is_of_means and errors.min() <= _EXACT_FIT * np.abs(fitted.outcome).max()
+        if self.redundant_column and not np.allclose(covariance, covariance.T, rtol=1e-9, atol=0):
+            raise ValueError(self._why_no_errors())
         if not self._has_converged(columns, contrasts, errors):
             raise ValueError(self._why_not_converged())
         if is_exact:
@@ -175,19 +182,16 @@ class Comparison:
             raise ValueError(self._why_no_errors())
         return estimates, fitted.covariance_factor * covariance
 
-    def _refuse_redundant_columns(self) -> None:
-        """Only least squares, and a GLM's ordinary errors, survive a singular design."""
+    @cached_property
+    def redundant_column(self) -> str:
+        """One that others determine, unless the fit survives a singular design."""
         fitted = self.fitted
         is_irls = getattr(fitted.fit, "method", "") == "IRLS" and not fitted.is_robust
         own = (self._decomposed[3] ** 2).sum(axis=0)  # 1 for a free column, and 0 for an empty one
         is_redundant = (own > _ESTIMABLE) & (own < 1 - _ESTIMABLE)
-        if is_redundant.any() and not (is_irls or fitted.name in LEAST_SQUARES):
-            name = fitted.model.exog_names[np.flatnonzero(is_redundant)[-1]]
-            raise ValueError(
-                f"other columns determine {name!r}, as when a cell is empty, and this kind of fit "
-                "then has unreliable standard errors. Leave out the redundant term, or the rows "
-                "of the level that has an empty cell, and fit the model again"
-            )
+        if is_irls or fitted.name in LEAST_SQUARES or not is_redundant.any():
+            return ""
+        return str(fitted.model.exog_names[np.flatnonzero(is_redundant)[-1]])
 
     def _why_no_errors(self) -> str:
         if self.fitted.name == "PHReg" and self.fitted.is_robust:

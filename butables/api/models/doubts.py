@@ -46,6 +46,12 @@ class Doubts(NamedTuple):
         }
         for risk in self.fitted.entry.risks:
             checks[risk]()
+        if name := self.comparison.redundant_column:
+            self._say(
+                "redundant columns",
+                f"other columns determine {name!r}, and this kind of fit is then unverified: its "
+                "standard errors can be wrong. Leave out the redundant term, and fit it again",
+            )
         traits = self.fitted.traits
         pairs = zip(traits._fields, traits, self.fitted.entry.matches(traits), strict=True)
         if strange := [f"{field} {word!r}" for field, word, is_known in pairs if not is_known]:

@@ -254,6 +254,15 @@ def test_an_empty_cell_is_refused_where_it_spoils_the_other_errors(model):
     assert run(MODELS[model]("arm * C(visit)", D[D.visit != 24]), at={"visit": 12}).k == 2
 
 
+def test_a_redundant_covariate_is_doubted_and_not_refused():
+    def fit(terms):
+        data = D.assign(k=D.id % 4, w=D.id % 5)
+        return smf.glm(f"k ~ {terms}", data, family=sm.families.Poisson()).fit(cov_type="HC0")
+
+    assert "I(2 * w)" in warned(fit("arm + w + I(2 * w)"))["redundant columns"]
+    assert "redundant columns" not in warned(fit("arm + w"))
+
+
 def test_outcomes_are_shown_only_for_subjects_where_the_arms_are_compared():
     def table(model, **options):
         return run(MODELS[model]("arm * visit"), **options).summary().to_frame()
