@@ -259,7 +259,7 @@ def test_a_redundant_covariate_is_doubted_and_not_refused():
         data = D.assign(k=D.id % 4, w=D.id % 5)
         return smf.glm(f"k ~ {terms}", data, family=sm.families.Poisson()).fit(cov_type="HC0")
 
-    assert "I(2 * w)" in warned(fit("arm + w + I(2 * w)"))["redundant columns"]
+    assert "I(w / 7 + 0.3)" in warned(fit("arm + w + I(w / 7 + 0.3)"))["redundant columns"]
     assert "redundant columns" not in warned(fit("arm + w"))
 
 
