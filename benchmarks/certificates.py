@@ -18,7 +18,7 @@ def report() -> Iterator[str]:
         "100 independent p-values": butables.lookup(100),
         "4 equal arms": butables.lookup(4, rho=0.5, df=95),
         "10 unequal arms": butables.against_control_from_t([0] * 10, sizes=_SIZES, df=384),
-        "10 estimates": butables.apply_estimates([0] * 10, lagged, df=50),
+        "10 estimates": butables.apply_estimates([0] * 10, lagged, df=50, method="bu"),
     }
     yield header("Certificate of BU at α = 0.05", "Draws", "Bound / α", "Time")
     for name, design in designs.items():
