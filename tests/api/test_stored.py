@@ -101,6 +101,7 @@ def test_a_later_format_is_refused():
 
 @pytest.fixture(scope="module")
 def of_models():
+    pytest.importorskip("numpy._core.numeric", reason="these hold NumPy 2's pickles of arrays")
     with lzma.open(DATA / "release3_models.pickle.xz") as file:
         return pickle.load(file)
 

@@ -83,6 +83,7 @@ def test_pooling(script, data):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_every_verified_entry_is_counted_on_fits_of_its_own(script):
+    pytest.importorskip("statsmodels", minversion="0.15")  # for its jackknife errors
     assert {design.entry for design in script.DESIGNS} == set(VERIFIED)
     for design in script.DESIGNS:
         fit = design.fit(np.random.default_rng(0))

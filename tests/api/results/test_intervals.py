@@ -252,6 +252,7 @@ def test_a_bad_option_is_named(options):
 
 
 def test_results_saved_without_outcomes_give_what_they_can():
+    pytest.importorskip("numpy._core.numeric", reason="these hold NumPy 2's pickles of arrays")
     with lzma.open(TESTS / "api" / "data" / "release3_models.pickle.xz") as file:
         saved = pickle.loads(pickle.load(file)["fresh"])
     for result in saved.values():

@@ -54,6 +54,7 @@ def test_a_plan_pickles_as_plain_state(plan):
 
 
 def test_a_plan_of_each_stored_version_opens_whole():
+    pytest.importorskip("numpy._core.numeric", reason="these hold NumPy 2's pickles of arrays")
     here = Path(__file__).parent
     with lzma.open(here.parents[1] / "api/data/release3_models.pickle.xz") as file:
         first = pickle.loads(pickle.load(file)["others"]["plan for rates"])
