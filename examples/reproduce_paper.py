@@ -211,6 +211,8 @@ def main(cochrane, figures, force, runs):
             draw_figures(studies, paths, force)
         else:
             click.echo("The figures need --figures FOLDER.", err=True)
+    except FileExistsError as error:
+        raise click.UsageError(f"{error.filename} exists; replacing it needs --force") from error
     except (ValueError, OSError, butables.TableError, butables.MissingExtraError) as error:
         raise click.UsageError(str(error)) from error
 

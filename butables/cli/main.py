@@ -90,7 +90,7 @@ class _Commands(click.Group):
                 sys.stdout.flush()
             except OSError:
                 discard(sys.stdout)
-            _fail(_describe(error), BAD_INPUT)
+            _fail(_describe(error, self.get_command(ctx, ctx.invoked_subcommand or "")), BAD_INPUT)
         except MemoryError:
             _fail("out of memory; split the work into smaller runs", BAD_INPUT)
         except (click.ClickException, click.Abort, click.exceptions.Exit):
@@ -183,8 +183,8 @@ def _is_our_warning(category: type) -> bool:
     return issubclass(category, Warning) and category.__module__.startswith("butables.")
 
 
-def _describe(error: OSError) -> str:
-    cause = error.strerror or str(error)
+def _describe(error: OSError, command: click.Command | None = None) -> str:
+    cause = spelled(error.strerror or str(error), command)
     return f"{error.filename}: {cause}" if error.filename else cause
 
 

@@ -8,6 +8,8 @@ import stat
 import threading
 from collections.abc import Iterable, Iterator
 
+from butables.support.messages import named
+
 
 def write_atomically(
     path: str | os.PathLike[str], content: bytes | Iterable[bytes], *, replace: bool
@@ -50,7 +52,8 @@ def check_writable(path: str | os.PathLike[str], *, replace: bool) -> None:
 
 
 def _already_exists(name: str) -> FileExistsError:
-    return FileExistsError(errno.EEXIST, "already exists; replacing it needs --force", name)
+    cause = "already exists; replacing it needs " + named("force", True)
+    return FileExistsError(errno.EEXIST, cause, name)
 
 
 def _rename_if_absent(partial: str, target: str) -> None:

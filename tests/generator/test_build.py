@@ -162,7 +162,7 @@ butables.generate(
 def test_a_table_that_appears_during_the_build_is_kept_with_the_work(tmp_path, monkeypatch):
     out, encode = tmp_path / "t.h5", build.encode_table
     monkeypatch.setattr(build, "encode_table", lambda *a: (out.write_text("theirs"), encode(*a))[1])
-    with pytest.raises(FileExistsError, match="--force"):
+    with pytest.raises(FileExistsError, match="force=True"):
         butables.generate(out, k_max=2, alpha=0.05, theta=3)
     assert out.read_text() == "theirs"
     assert finished_tasks(out)
@@ -207,7 +207,7 @@ def test_a_checkpoint_from_another_version_is_refused_and_kept(stopped_by_a_full
 
 def test_existing_files_are_left_alone(tmp_path):
     (tmp_path / "t.h5").write_text("mine")
-    with pytest.raises(FileExistsError, match="--force"):
+    with pytest.raises(FileExistsError, match="force=True"):
         butables.generate(tmp_path / "t.h5", **GRID)
     (tmp_path / "u.h5.checkpoint").mkdir()
     (tmp_path / "u.h5.checkpoint" / "notes.txt").write_text("mine")

@@ -56,7 +56,7 @@ def test_a_file_that_appears_after_the_last_check_is_kept(tmp_path, monkeypatch,
         monkeypatch.setattr(os, "link", refuse)
     monkeypatch.setattr(atomic, "check_writable", lambda *args, **keywords: None)
     write_atomically(tmp_path / "f", b"theirs", replace=False)
-    with pytest.raises(FileExistsError, match="--force"):
+    with pytest.raises(FileExistsError, match="force=True"):
         write_atomically(tmp_path / "f", b"ours", replace=False)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"theirs"]
 
