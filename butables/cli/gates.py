@@ -75,10 +75,11 @@ class Gates:
         results = {name: decisions.family(family) for name, family in places.items()}
         if lacking := [name for name, result in results.items() if result is None]:
             raise ValueError(f"{self.flag} needs an arm in each family; {lacking[0]!r} lacks one")
-        strategy = gatekeep(results, weights=self.weights)
+        strategy, levels = gatekeep(results, weights=self.weights), {}
         for name, family in places.items():
-            decisions.keep_outcome(np.array([family]), strategy[name])
-        levels = {family: strategy[name].level for name, family in places.items()}
+            outcome = strategy[name]
+            decisions.keep_outcome(np.array([family]), outcome)
+            levels[family] = outcome.level
         self._check_complete(report, places)
         for end in ("low", "high"):  # a method's own intervals no longer match the decisions
             decisions.measures.pop(end, None)

@@ -77,11 +77,11 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             _fail("interrupted", INTERRUPTED)
         except WorkerError as error:
-            _fail(self._spelled(ctx, error), WORKERS_FAILED)
+            _fail(spelled(error, self._invoked(ctx)), WORKERS_FAILED)
         except AuditError as error:
-            _fail(self._spelled(ctx, error), FAILED_AUDIT)
+            _fail(spelled(error, self._invoked(ctx)), FAILED_AUDIT)
         except (ValueError, TableError, MissingExtraError) as error:
-            _fail(self._spelled(ctx, error), BAD_INPUT)
+            _fail(spelled(error, self._invoked(ctx)), BAD_INPUT)
         except OSError as error:
             if is_closed_pipe(error):
                 discard(sys.stdout)
@@ -90,18 +90,18 @@ class _Commands(click.Group):
                 sys.stdout.flush()
             except OSError:
                 discard(sys.stdout)
-            _fail(_describe(error, self.get_command(ctx, ctx.invoked_subcommand or "")), BAD_INPUT)
+            _fail(_describe(error, self._invoked(ctx)), BAD_INPUT)
         except MemoryError:
             _fail("out of memory; split the work into smaller runs", BAD_INPUT)
         except (click.ClickException, click.Abort, click.exceptions.Exit):
             raise
         except Exception as error:
             if _is_our_warning(type(error)):  # made an error by PYTHONWARNINGS
-                _fail(self._spelled(ctx, error), BAD_INPUT)
+                _fail(spelled(error, self._invoked(ctx)), BAD_INPUT)
             _fail(f"a fault in butables itself; please report it: {error!r}", INTERNAL_ERROR)
 
-    def _spelled(self, ctx: click.Context, error: Exception) -> str:
-        return spelled(error, self.get_command(ctx, ctx.invoked_subcommand or ""))
+    def _invoked(self, ctx: click.Context) -> click.Command | None:
+        return self.get_command(ctx, ctx.invoked_subcommand or "")
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

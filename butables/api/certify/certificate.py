@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from butables.api.results.tabular import import_pandas
+from butables.support.messages import listed
 from butables.support.text import printable
 
 _NOT_COVERED = "Not covered"
@@ -156,8 +157,7 @@ class Certificate:
     def _verdict(self) -> str:
         if not self.is_approximate:
             return self._outcome("the family-wise error rate")
-        *others, last = self.approximate_because
-        reasons = f"{', '.join(others)} and {last}" if others else last
+        reasons = listed(self.approximate_because)
         return (
             "This certificate bounds only the normal approximation, and not the error rate of "
             f"this analysis, which is approximate because {reasons}. "

@@ -6,6 +6,7 @@ import numpy as np
 
 from butables.api.results.explain import Family, above_table
 from butables.methods.registry import METHODS
+from butables.support.messages import listed
 
 _MOST_GROUPS, _MOST_NAMES = 3, 4
 _TOGETHER = (
@@ -25,12 +26,12 @@ def ties_by_reason(family: Family) -> list[str]:
         if len(names) > _MOST_NAMES:
             names = [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES} more"]
         shown = above_table(family.method) if is_bound and value == 1 else f"{value:.4g}"
-        by_reason.setdefault(reasons[is_bound], []).append(f"{_listed(names)} ({shown})")
+        by_reason.setdefault(reasons[is_bound], []).append(f"{listed(names)} ({shown})")
     lines = []
     for reason, found in by_reason.items():
         more = len(found) - _MOST_GROUPS
-        listed = "; ".join(found[:_MOST_GROUPS]) + (f"; further groups: {more}" if more > 0 else "")
-        lines.append(f"Equal adjusted p-values: {listed}. {reason}")
+        groups = "; ".join(found[:_MOST_GROUPS]) + (f"; further groups: {more}" if more > 0 else "")
+        lines.append(f"Equal adjusted p-values: {groups}. {reason}")
     return lines
 
 
@@ -50,7 +51,7 @@ def each_tie(family: Family) -> Iterator[str]:
             why = f"any alpha that rejects {names[-1]} rejects the stronger too"
         else:
             why = "a set that holds them is the last to pass as alpha grows, and frees them at once"
-        yield f"{_listed(names)} share the adjusted value {value:.4g}: {why}."
+        yield f"{listed(names)} share the adjusted value {value:.4g}: {why}."
 
 
 def _ties(family: Family) -> Iterator[tuple[list[str], float, bool]]:
@@ -62,7 +63,3 @@ def _ties(family: Family) -> Iterator[tuple[list[str], float, bool]]:
         if p[members[0]] != p[members[-1]]:
             is_bound = bool(np.any(family.columns["adjusted_is_bound"][members]))
             yield [family.names[i] for i in members], value, is_bound
-
-
-def _listed(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}"

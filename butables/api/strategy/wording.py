@@ -8,6 +8,7 @@ from butables.api.results.cells import short
 from butables.api.results.result import Result
 from butables.api.strategy.shares import Shares
 from butables.rules.graph import Steps
+from butables.support.messages import listed
 from butables.support.text import align
 from butables.support.types import Floats
 from butables.version import __version__
@@ -65,7 +66,7 @@ def table_notes(caveats: Sequence[str], by_family: Mapping[str, Sequence[str]]) 
         "level is the part of alpha at which the family was last tested.",
         *caveats,
         *(
-            note if len(names) == len(by_family) else f"For {_listed(names)}: {note}"
+            note if len(names) == len(by_family) else f"For {listed(names)}: {note}"
             for note, names in holders.items()
         ),
     ]
@@ -82,14 +83,14 @@ def methods_paragraph(
         f"The family-wise error rate was controlled at alpha = {alpha:.12g} over {len(names)} "
         f"{'families' if len(names) > 1 else 'family'} by a graphical procedure (Bretz, Maurer, "
         f"Brannath and Posch, 2009), in butables {__version__}"
-        + (f" (table{'s' * (len(tables) > 1)} {_listed(list(tables))})" if tables else ""),
+        + (f" (table{'s' * (len(tables) > 1)} {listed(list(tables))})" if tables else ""),
         *_strategy_sentences(names, shares),
-        *(f"Within {_listed(named)}, the method was {how}" for how, named in methods.items()),
+        *(f"Within {listed(named)}, the method was {how}" for how, named in methods.items()),
     ]
     ended = [f"{sentence}." for sentence in sentences]
-    ended += [f"For {_listed(named)}, {how}" for how, named in tests.items()]
+    ended += [f"For {listed(named)}, {how}" for how, named in tests.items()]
     if approximate := [name for name, result in results if result._is_approximate]:
-        ended.append(f"The error rate is approximate for {_listed(approximate)}, and so for all.")
+        ended.append(f"The error rate is approximate for {listed(approximate)}, and so for all.")
     return " ".join(ended)
 
 
@@ -100,9 +101,9 @@ def _strategy_sentences(names: Sequence[str], shares: Shares) -> Iterator[str]:
             "hypothesis before it was rejected"
         )
         return
-    yield f"The first shares of alpha were {_listed(_named(names, shares.rows[-1], '{} for {}'))}"
+    yield f"The first shares of alpha were {listed(_named(names, shares.rows[-1], '{} for {}'))}"
     passed = [
-        f"{name} passed {_listed(_named(names, row, '{} to {}'))}"
+        f"{name} passed {listed(_named(names, row, '{} to {}'))}"
         for name, row in zip(names, shares.rows, strict=False)
         if row.any()
     ]
@@ -131,7 +132,3 @@ def _named(names: Sequence[str], shares: Floats, form: str) -> list[str]:
     """Each share that is more than rounding, with its family's name."""
     places = np.flatnonzero(shares > 1e-15 * np.abs(shares).max()).tolist()
     return [form.format(short(shares[i], 4 if shares[i] < 0.999 else 12), names[i]) for i in places]
-
-
-def _listed(items: Sequence[str]) -> str:
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
